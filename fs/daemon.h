@@ -1,0 +1,28 @@
+/* The process that serves one mount. */
+#pragma once
+
+#include "base/report.h"
+
+struct daemon_options {
+    const char *store;      /* absolute and canonical; the folder exists */
+    const char *mountpoint; /* likewise */
+    uint64_t pool_bytes;
+    uint64_t hot_max_bytes;
+    uint32_t txn_timeout_seconds; /* 0 is never */
+    bool read_only;
+    bool allow_other;
+    const char *kernel_options; /* more options for libfuse, with commas between them; or NULL */
+
+    struct reporter reporter;
+    /* Called while another process holds the store. True means: try again. May sleep. */
+    bool (*store_in_use)(void *context);
+    /* Called once, when the mount answers requests. */
+    void (*ready)(void *context);
+    void *context;
+};
+
+/* Opens or creates the store, recovers it, mounts it with type `fuse.tandemfs` and the store's path
+ * as its source, and serves until it is unmounted or SIGTERM, SIGINT or SIGHUP arrives. Then it
+ * unmounts, makes everything durable and closes the store. Starts threads, so fork first.
+ * Returns 0, or a negative errno after reporting why. */
+MUST_CHECK int daemon_run(const struct daemon_options *options);
