@@ -1,7 +1,9 @@
 AM_CPPFLAGS = -I$(top_srcdir) -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=312 \
 	$(CORE_CFLAGS) $(FUSE_CFLAGS) $(JANSSON_CFLAGS) $(CMOCKA_CFLAGS)
-AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes \
-	-Wmissing-prototypes
+AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
+	$(WERROR_CFLAGS)
+
+ARFLAGS = cr
 
 bin_PROGRAMS = tandemfs
 tandemfs_SOURCES =
@@ -13,7 +15,8 @@ libstore_a_SOURCES =
 libmount_a_SOURCES =
 check_PROGRAMS =
 TESTS =
-EXTRA_DIST =
+CLEANFILES =
+EXTRA_DIST = .clang-format .clang-tidy LICENSE README.md dev docs scripts tests/mount
 
 include base/local.am
 include engines/local.am
@@ -24,3 +27,11 @@ include fs/local.am
 include cli/local.am
 include bench/local.am
 include tests/unit/local.am
+
+dist-hook:
+	find '$(distdir)' -name __pycache__ -prune -exec rm -r {} +
+
+# For scripts/lint, so that clang-tidy reads each file as the compiler does.
+.PHONY: print-compile-flags
+print-compile-flags:
+	@echo $(DEFS) -I$(abs_top_builddir) -I$(abs_top_srcdir) $(AM_CPPFLAGS) $(CPPFLAGS) $(AM_CFLAGS)

@@ -1,15 +1,55 @@
 AC_INIT([tandemfs], [0.1.0])
+AC_CONFIG_SRCDIR([fs/daemon.h])
 AC_CONFIG_AUX_DIR([aux])
 AC_CONFIG_HEADERS([config.h])
-AM_INIT_AUTOMAKE([foreign subdir-objects -Wall])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
 AM_SILENT_RULES([yes])
+
+m4_ifndef([PKG_PROG_PKG_CONFIG],
+  [m4_fatal([pkg.m4 is missing. On Debian: apt-get install pkgconf])])
+
 AC_PROG_CC
 AM_PROG_AR
 AC_PROG_RANLIB
-PKG_CHECK_MODULES([CORE], [libxxhash sqlite3 liburcu-bp])
-PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.12])
-PKG_CHECK_MODULES([JANSSON], [jansson])
-PKG_CHECK_MODULES([CMOCKA], [cmocka])
-CORE_LIBS="$CORE_LIBS -laio"
+AC_PROG_SED
+PKG_PROG_PKG_CONFIG
+AS_IF([test -z "$PKG_CONFIG"],
+  [AC_MSG_ERROR([pkg-config is missing. On Debian: apt-get install pkgconf])])
+
+dnl A newer compiler's new warning should stop a developer, but not someone building a release.
+AC_ARG_ENABLE([werror],
+  [AS_HELP_STRING([--enable-werror], [make warnings errors (the default in a git checkout)])],
+  [], [AS_IF([test -e "$srcdir/.git"], [enable_werror=yes], [enable_werror=no])])
+AS_IF([test "$enable_werror" = yes], [WERROR_CFLAGS=-Werror])
+AC_SUBST([WERROR_CFLAGS])
+
+dnl TANDEMFS_NEED(VARIABLE, MODULE, DEBIAN-PACKAGE)
+dnl Notes a missing library and goes on, so that one run names them all.
+missing_packages=
+AC_DEFUN([TANDEMFS_NEED],
+  [PKG_CHECK_MODULES([$1], [$2], [], [missing_packages="$missing_packages $3"])])
+
+TANDEMFS_NEED([FUSE], [fuse3 >= 3.12], [libfuse3-dev])
+TANDEMFS_NEED([XXHASH], [libxxhash], [libxxhash-dev])
+TANDEMFS_NEED([SQLITE], [sqlite3], [libsqlite3-dev])
+TANDEMFS_NEED([URCU], [liburcu-bp], [liburcu-dev])
+TANDEMFS_NEED([JANSSON], [jansson], [libjansson-dev])
+TANDEMFS_NEED([CMOCKA], [cmocka], [libcmocka-dev])
+
+dnl libaio has no pkg-config file.
+AC_CHECK_HEADER([libaio.h], [AC_CHECK_LIB([aio], [io_setup], [AIO_LIBS=-laio])])
+AS_IF([test -z "$AIO_LIBS"], [missing_packages="$missing_packages libaio-dev"])
+
+AS_IF([test -n "$missing_packages"],
+  [AC_MSG_ERROR([libraries are missing or too old. On Debian: apt-get install$missing_packages])])
+
+AC_PATH_PROG([FUSERMOUNT], [fusermount3])
+AS_IF([test -z "$FUSERMOUNT"],
+  [AC_MSG_WARN([mounting needs fusermount3. On Debian: apt-get install fuse3])])
+
+dnl What a store needs without a mount.
+AC_SUBST([CORE_CFLAGS], ["$XXHASH_CFLAGS $SQLITE_CFLAGS $URCU_CFLAGS"])
+AC_SUBST([CORE_LIBS], ["$XXHASH_LIBS $SQLITE_LIBS $URCU_LIBS $AIO_LIBS"])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT
