@@ -1,0 +1,91 @@
+#include "cli/folders.h"
+
+#include <dirent.h>
+#include <ftw.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/message.h"
+
+enum {
+    WALK_DESCRIPTORS = 8
+};
+
+static void remove_levels(const char *deepest, unsigned levels)
+{
+    char path[PATH_MAX];
+    if (path_copy(path, deepest))
+        return;
+    for (; levels > 0 && (rmdir(path) == 0 || errno == ENOENT); levels--)
+        path_to_parent(path);
+}
+
+static int make_with_parents(const char *path, mode_t mode, unsigned *levels)
+{
+    struct stat status;
+    if (stat(path, &status) == 0)
+        return S_ISDIR(status.st_mode) ? 0 : -ENOTDIR;
+    if (errno != ENOENT)
+        return last_error();
+
+    char parent[PATH_MAX];
+    int error = path_copy(parent, path);
+    if (error)
+        return error;
+    path_to_parent(parent);
+    error = make_with_parents(parent, 0777, levels);
+    if (error)
+        return error;
+    if (mkdir(path, mode) == 0) {
+        ++*levels;
+        return 0;
+    }
+    error = last_error();
+    if (error == -EEXIST && stat(path, &status) == 0 && S_ISDIR(status.st_mode)) {
+        *levels = 0; /* another process made it meanwhile, so it needs the parents too */
+        return 0;
+    }
+    remove_levels(parent, *levels);
+    return error;
+}
+
+int folders_make(const char *path, mode_t mode, struct made_folder *made)
+{
+    *made = (struct made_folder){.path = path};
+    int error = make_with_parents(path, mode, &made->levels);
+    return error ? MESSAGE_FAIL(error, "cannot use %s as a folder", path) : 0;
+}
+
+void folders_unmake(const struct made_folder *made)
+{
+    remove_levels(made->path, made->levels);
+}
+
+bool folders_is_empty(const char *path)
+{
+    DIR *folder = opendir(path);
+    if (!folder)
+        return false;
+    const struct dirent *entry;
+    errno = 0;
+    do {
+        entry = readdir(folder);
+    } while (entry && (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0));
+    bool empty = !entry && errno == 0;
+    closedir(folder);
+    return empty;
+}
+
+static int remove_entry(const char *path, UNUSED const struct stat *status, UNUSED int kind,
+                        struct FTW *place)
+{
+    return place->level == 0 ? 0 : remove(path);
+}
+
+int folders_clear(const char *path)
+{
+    int flags = FTW_DEPTH | FTW_PHYS | FTW_MOUNT;
+    return nftw(path, remove_entry, WALK_DESCRIPTORS, flags) == 0 ? 0 : last_error();
+}

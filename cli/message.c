@@ -1,0 +1,30 @@
+#include "cli/message.h"
+
+#include <limits.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/report.h"
+
+PRINTF_LIKE(2, 0) static void print_line(const char *cause, const char *format, va_list arguments)
+{
+    char text[2 * PATH_MAX + 512];
+    vsnprintf(text, sizeof text, format, arguments);
+    fprintf(stderr, "tandemfs: %s%s%s\n", text, cause ? ": " : "", cause ? cause : "");
+}
+
+void message_print(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line(NULL, format, arguments);
+    va_end(arguments);
+}
+
+void message_print_error(int error, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line(error_text(error), format, arguments);
+    va_end(arguments);
+}

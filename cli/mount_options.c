@@ -1,0 +1,142 @@
+#include "cli/mount_options.h"
+
+#include <fnmatch.h>
+#include <unistd.h>
+
+#include "cli/message.h"
+#include "cli/parse.h"
+
+#define DEFAULT_POOL (256 * MIB)
+#define LEAST_POOL (8 * MIB)
+enum {
+    DEFAULT_TXN_TIMEOUT_SECONDS = 300
+};
+
+/* Patterns for what libfuse 3.14 and fusermount3 both accept. */
+static const char *const passed_on[] = {
+    "suid", "nosuid", "dev",   "nodev",   "exec",    "noexec",
+    "sync", "async",  "atime", "noatime", "dirsync", "default_permissions",
+    NULL,
+};
+
+/* Patterns for what concerns only mount(8) or systemd, or changes nothing here. libfuse would
+ * reject these. */
+static const char *const ignored[] = {
+    "",
+    "defaults",
+    "auto",
+    "noauto",
+    "nofail",
+    "_netdev",
+    "user",
+    "user=*",
+    "users",
+    "nouser",
+    "owner",
+    "group",
+    "comment=*",
+    "[xX]-*",
+    "diratime",
+    "nodiratime",
+    "relatime",
+    "norelatime",
+    "lazytime",
+    "nolazytime",
+    "strictatime",
+    "nostrictatime",
+    "iversion",
+    "noiversion",
+    "nomand",
+    "silent",
+    "loud",
+    NULL,
+};
+
+static bool matches_any(const char *word, const char *const *patterns)
+{
+    for (; *patterns; patterns++) {
+        if (fnmatch(*patterns, word, 0) == 0)
+            return true;
+    }
+    return false;
+}
+
+static int set_pool(const char *value, struct daemon_options *options)
+{
+    if (parse_size(value, LEAST_POOL, &options->pool_bytes))
+        return MESSAGE_REFUSE(-EINVAL, "pool=%s: give a size of at least 8M, such as 256M", value);
+    return 0;
+}
+
+static int set_hot_max(const char *value, struct daemon_options *options)
+{
+    if (parse_size(value, 1, &options->hot_max_bytes))
+        return MESSAGE_REFUSE(-EINVAL, "hot_max=%s: give a size above 0, such as 2G", value);
+    return 0;
+}
+
+static int set_txn_timeout(const char *value, struct daemon_options *options)
+{
+    uint64_t seconds;
+    if (parse_number(value, 0, UINT32_MAX, &seconds))
+        return MESSAGE_REFUSE(-EINVAL, "txn_timeout=%s: give whole seconds, or 0 for never", value);
+    options->txn_timeout_seconds = (uint32_t)seconds;
+    return 0;
+}
+
+static int set_sync(const char *value, UNUSED struct daemon_options *options)
+{
+    uint64_t milliseconds;
+    if (strcmp(value, "commit") == 0)
+        return 0;
+    if (parse_number(value, 0, UINT64_MAX, &milliseconds) == 0)
+        return MESSAGE_REFUSE(-EINVAL, "sync=%s: delayed syncs are not supported yet; use %s",
+                              value, "sync=commit");
+    return MESSAGE_REFUSE(-EINVAL, "sync=%s: the only value is 'commit'", value);
+}
+
+static const struct {
+    const char *prefix;
+    int (*set)(const char *value, struct daemon_options *options);
+} with_values[] = {
+    {"pool=", set_pool},
+    {"hot_max=", set_hot_max},
+    {"txn_timeout=", set_txn_timeout},
+    {"sync=", set_sync},
+};
+
+static int apply(const char *word, struct daemon_options *options, struct buffer *kernel_options)
+{
+    for (size_t i = 0; i < COUNT_OF(with_values); i++) {
+        size_t length = strlen(with_values[i].prefix);
+        if (strncmp(word, with_values[i].prefix, length) == 0)
+            return with_values[i].set(word + length, options);
+    }
+    if (strcmp(word, "ro") == 0 || strcmp(word, "rw") == 0)
+        options->read_only = strcmp(word, "ro") == 0;
+    else if (strcmp(word, "allow_other") == 0)
+        options->allow_other = true;
+    else if (matches_any(word, passed_on))
+        buffer_printf(kernel_options, "%s%s", kernel_options->size ? "," : "", word);
+    else if (!matches_any(word, ignored))
+        return MESSAGE_REFUSE(-EINVAL, "unknown mount option '%s'", word);
+    return 0;
+}
+
+void mount_options_set_defaults(struct daemon_options *options)
+{
+    uint64_t memory = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+    *options = (struct daemon_options){
+        .pool_bytes = DEFAULT_POOL,
+        .hot_max_bytes = memory / 2,
+        .txn_timeout_seconds = DEFAULT_TXN_TIMEOUT_SECONDS,
+    };
+}
+
+int mount_options_parse(char *list, struct daemon_options *options, struct buffer *kernel_options)
+{
+    int error = 0;
+    while (list && !error)
+        error = apply(strsep(&list, ","), options, kernel_options);
+    return error;
+}
