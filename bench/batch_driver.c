@@ -1,0 +1,128 @@
+/* Mode `batch`: a transaction is one write() to the client's own `.batch` handle, and one read() of
+ * the replies, each of which is checked. */
+#include <stdlib.h>
+
+#include "bench/batch_handle.h"
+#include "bench/mount_tables.h"
+
+enum {
+    MOST_LINES = 1024
+};
+
+struct batch_connection {
+    struct connection connection;
+    const struct mount_tables *tables;
+    struct batch_handle handle;
+    /* For each line of the request: where its record goes, or NULL if the reply is just `ok`. */
+    struct fetch *expected[MOST_LINES];
+    size_t line_count;
+};
+
+static struct batch_connection *batch_of(struct connection *connection)
+{
+    return CONTAINER_OF(connection, struct batch_connection, connection);
+}
+
+static int batch_connect(struct database *database, struct connection **connection)
+{
+    struct batch_connection *batch = calloc(1, sizeof *batch);
+    if (!batch)
+        return -ENOMEM;
+    batch->connection.driver = &batch_driver;
+    batch->tables = mount_tables_of(database);
+    int error = batch_handle_open(&batch->handle, batch->tables->point);
+    if (error)
+        free(batch);
+    else
+        *connection = &batch->connection;
+    return error;
+}
+
+static void batch_disconnect(struct connection *connection)
+{
+    struct batch_connection *batch = batch_of(connection);
+    batch_handle_close(&batch->handle);
+    free(batch);
+}
+
+static void start_line(struct batch_connection *batch, const char *text, struct fetch *fetch)
+{
+    INVARIANT(batch->line_count < MOST_LINES);
+    batch->expected[batch->line_count++] = fetch;
+    buffer_append_text(&batch->handle.request, text);
+}
+
+static int batch_begin(struct connection *connection, bool read_only)
+{
+    struct batch_connection *batch = batch_of(connection);
+    batch->line_count = 0;
+    start_line(batch, read_only ? "begin read-only\n" : "begin\n", NULL);
+    return 0;
+}
+
+static int batch_get(struct connection *connection, size_t table, uint64_t key, struct fetch *fetch)
+{
+    struct batch_connection *batch = batch_of(connection);
+    start_line(batch, "get ", fetch);
+    mount_tables_append_path(batch->tables, table, key, &batch->handle.request);
+    buffer_append_byte(&batch->handle.request, '\n');
+    return 0;
+}
+
+static int batch_put(struct connection *connection, size_t table, uint64_t key, struct slice value)
+{
+    struct batch_connection *batch = batch_of(connection);
+    start_line(batch, "putn ", NULL);
+    mount_tables_append_path(batch->tables, table, key, &batch->handle.request);
+    buffer_printf(&batch->handle.request, " %zu\n", value.size);
+    buffer_append_slice(&batch->handle.request, value);
+    return 0;
+}
+
+static int take_reply(struct batch_handle *handle, struct fetch *fetch)
+{
+    if (!fetch)
+        return batch_handle_accept(handle, "ok\n") ? 0 : -EBADMSG;
+    fetch->found = false;
+    if (batch_handle_accept(handle, "none\n"))
+        return 0;
+    size_t size;
+    struct slice value;
+    if (batch_handle_take_count(handle, &size) || batch_handle_take_bytes(handle, size, &value))
+        return -EBADMSG;
+    return driver_deliver(fetch, value);
+}
+
+static int batch_commit(struct connection *connection)
+{
+    struct batch_connection *batch = batch_of(connection);
+    start_line(batch, "commit\n", NULL);
+    int error = batch_handle_exchange(&batch->handle);
+    if (error) {
+        struct slice line = batch_handle_find_error(&batch->handle);
+        return driver_fail(connection, error, "%.*s", (int)line.size, (const char *)line.data);
+    }
+    for (size_t i = 0; i < batch->line_count; i++) {
+        error = take_reply(&batch->handle, batch->expected[i]);
+        if (error)
+            return driver_fail(connection, error, "unexpected reply to line %zu", i + 1);
+    }
+    return batch->handle.replies.size ? driver_fail(connection, -EBADMSG, "too many replies") : 0;
+}
+
+/* The daemon has either seen nothing of the transaction, or ended it. */
+static void batch_abort(struct connection *connection)
+{
+    buffer_reset(&batch_of(connection)->handle.request);
+}
+
+const struct driver batch_driver = {
+    .mode = "batch",
+    .connect = batch_connect,
+    .disconnect = batch_disconnect,
+    .begin = batch_begin,
+    .get = batch_get,
+    .put = batch_put,
+    .commit = batch_commit,
+    .abort = batch_abort,
+};

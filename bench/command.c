@@ -1,0 +1,86 @@
+/* tandemfs bench: finds the mount and a place for the peers, and runs the suite. */
+#include "cli/command.h"
+
+#include <sys/stat.h>
+
+#include "bench/suite.h"
+#include "cli/interrupt.h"
+#include "cli/message.h"
+
+static int use_given_folder(const char *given, struct site *site)
+{
+    int error = path_resolve(given, site->peer_folder);
+    if (error)
+        return MESSAGE_FAIL(error, "cannot reach %s", given);
+    if (path_within(site->peer_folder, site->mount.store) ||
+        path_within(site->peer_folder, site->mount.point))
+        return MESSAGE_REFUSE(-EINVAL, "--dir %s: give a folder outside the store and the mount",
+                              given);
+    return 0;
+}
+
+static int use_folder_beside_store(struct site *site)
+{
+    int error = path_copy(site->peer_folder, site->mount.store);
+    if (error)
+        return error;
+    path_to_parent(site->peer_folder);
+    struct stat store;
+    struct stat parent;
+    if (stat(site->mount.store, &store) < 0 || stat(site->peer_folder, &parent) < 0 ||
+        store.st_dev != parent.st_dev)
+        return MESSAGE_REFUSE(-EXDEV,
+                              "found no folder beside the store %s that is on its disk; "
+                              "name one with --dir",
+                              site->mount.store);
+    return 0;
+}
+
+static int find_site(const struct settings *settings, struct site *site)
+{
+    int error = mounts_find_live(settings->point, &site->mount);
+    if (error || settings->peers.count == 0)
+        return error;
+    return settings->peer_folder ? use_given_folder(settings->peer_folder, site)
+                                 : use_folder_beside_store(site);
+}
+
+static int bench_main(int argc, char **argv)
+{
+    struct settings settings;
+    if (settings_parse(argc, argv, &settings))
+        return command_usage(&bench_command);
+    struct site site = {0};
+    if (find_site(&settings, &site))
+        return STATUS_FAILURE;
+    interrupt_defer();
+    int error = suite_run(&settings, &site);
+    interrupt_obey();
+    return command_status(error);
+}
+
+const struct command bench_command = {
+    .name = "bench",
+    .arguments = "MNT WORKLOAD [OPTIONS]",
+    .summary = "Run a benchmark through the mount",
+    .help =
+        "Makes its own tables, and removes them afterwards. The WORKLOAD is:\n"
+        "\n"
+        "  micro             ten uniform accesses to 232-byte records in each transaction\n"
+        "\n"
+        "  --clients LIST    concurrent clients (default 16)\n"
+        "  --seconds N       the length of each measurement (default 3)\n"
+        "  --mode LIST       batch: one write to .batch for each transaction (the default);\n"
+        "                    files: a view for each\n"
+        "  --mix LIST        read-only, read-write (8 reads, 2 writes; the default), write-only\n"
+        "  --bulk LIST       percent of accesses in the bulk engine, in tens (default 50)\n"
+        "  --records N       records in both engines together (default 100000)\n"
+        "  --seed N          for the data and the accesses (default 1)\n"
+        "  --against sqlite  run the same work on SQLite, and print the ratio\n"
+        "  --dir FOLDER      where SQLite's files go (default: beside the store)\n"
+        "  --json            print JSON instead of a table\n"
+        "\n"
+        "A LIST has commas, and every combination is measured. --mode, --mix and --bulk also\n"
+        "take 'all', which for --bulk is 0,30,50,80,100.\n",
+    .main = bench_main,
+};

@@ -1,0 +1,167 @@
+/* Every row is first built as a JSON object, and the table is drawn from that, so the two forms
+ * cannot disagree. */
+#include "bench/output.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/clock.h"
+#include "bench/workload.h"
+#include "cli/message.h"
+
+enum {
+    TEXT_LABEL_WIDTH = -10,
+    NUMBER_LABEL_WIDTH = 4,
+    RATIO_WIDTH = 10,
+    RATIO_DECIMALS = 2,
+    JSON_DIGITS = 7,
+};
+
+/* A negative width aligns to the left. */
+static const struct column {
+    const char *key;
+    const char *heading;
+    int width;
+    int decimals;
+} columns[] = {
+    {"system", "system", -8, 0},  {"mode", "mode", -5, 0},
+    {"clients", "clients", 7, 0}, {"commits_per_second", "commits/s", 10, 0},
+    {"p50_us", "p50 us", 8, 0},   {"p99_us", "p99 us", 8, 0},
+    {"aborts", "aborts", 7, 0},   {"commits_per_sync", "commits/sync", 12, 1},
+};
+
+static json_t *quotient(double dividend, double divisor)
+{
+    return divisor > 0 ? json_real(dividend / divisor) : json_null();
+}
+
+static json_t *make_ratios(const struct settings *settings, double rate, const double *peer_rates)
+{
+    json_t *ratios = json_object();
+    for (size_t i = 0; peer_rates && i < settings->peers.count; i++) {
+        const char *name = settings_peer(settings, i)->name;
+        if (json_object_set_new(ratios, name, quotient(rate, peer_rates[i])) < 0) {
+            json_decref(ratios);
+            return NULL;
+        }
+    }
+    return ratios;
+}
+
+static json_t *make_row(const struct trial *trial, const struct result *result,
+                        const double *peer_rates)
+{
+    const struct settings *settings = trial->settings;
+    const struct {
+        const char *key;
+        json_t *value;
+    } fields[] = {
+        {"variant", settings->workload->describe(settings, trial->variant)},
+        {"system", json_string(trial->database->system->name)},
+        {"mode", json_string(trial->driver->mode)},
+        {"clients", json_integer(trial->clients)},
+        {"seconds", quotient((double)result->elapsed, (double)SECOND)},
+        {"commits", json_integer((json_int_t)result->commits)},
+        {"commits_per_second", json_real(result->rate)},
+        {"p50_us", quotient((double)result->p50, (double)MICROSECOND)},
+        {"p99_us", quotient((double)result->p99, (double)MICROSECOND)},
+        {"aborts", json_integer((json_int_t)result->aborts)},
+        {"commits_per_sync", quotient((double)result->commits, (double)result->syncs)},
+        {"ratios", make_ratios(settings, result->rate, peer_rates)},
+    };
+    json_t *row = json_object();
+    bool complete = true;
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        complete &= json_object_set_new(row, fields[i].key, fields[i].value) == 0;
+    if (complete)
+        return row;
+    json_decref(row);
+    return NULL;
+}
+
+/* Prints a cell of the heading if `heading` is given, and otherwise one of the row. */
+static void print_cell(const char *heading, const json_t *value, int width, int decimals)
+{
+    if (heading || json_is_string(value))
+        printf("%*s", width, heading ? heading : json_string_value(value));
+    else if (json_is_number(value))
+        printf("%*.*f", width, decimals, json_number_value(value));
+    else
+        printf("%*s", width, "-");
+}
+
+static void print_line(const struct settings *settings, const json_t *row, bool is_heading)
+{
+    json_t *labels = json_object_get(row, "variant");
+    for (void *at = json_object_iter(labels); at; at = json_object_iter_next(labels, at)) {
+        const json_t *label = json_object_iter_value(at);
+        int width = json_is_string(label) ? TEXT_LABEL_WIDTH : NUMBER_LABEL_WIDTH;
+        print_cell(is_heading ? json_object_iter_key(at) : NULL, label, width, 0);
+        putchar(' ');
+    }
+    for (const struct column *column = columns; column < columns + COUNT_OF(columns); column++) {
+        putchar(' ');
+        print_cell(is_heading ? column->heading : NULL, json_object_get(row, column->key),
+                   column->width, column->decimals);
+    }
+    for (size_t i = 0; i < settings->peers.count; i++) {
+        const char *name = settings_peer(settings, i)->name;
+        char heading[32];
+        snprintf(heading, sizeof heading, "vs %s", name);
+        const json_t *ratio = json_object_get(json_object_get(row, "ratios"), name);
+        putchar(' ');
+        print_cell(is_heading ? heading : NULL, ratio, RATIO_WIDTH, RATIO_DECIMALS);
+    }
+    putchar('\n');
+}
+
+static void print_row(struct output *output, const json_t *row)
+{
+    const struct settings *settings = output->settings;
+    if (!output->has_heading) {
+        printf("%s: %" PRIu64 " records, %g s for each row, seed %" PRIu64 "\n",
+               settings->workload->name, settings->records,
+               (double)settings->duration / (double)SECOND, settings->seed);
+        print_line(settings, row, true);
+        output->has_heading = true;
+    }
+    print_line(settings, row, false);
+    fflush(stdout);
+}
+
+void output_init(struct output *output, const struct settings *settings)
+{
+    *output = (struct output){.settings = settings, .rows = json_array()};
+}
+
+void output_free(struct output *output)
+{
+    json_decref(output->rows);
+}
+
+int output_add(struct output *output, const struct trial *trial, const struct result *result,
+               const double *peer_rates)
+{
+    json_t *row = make_row(trial, result, peer_rates);
+    if (json_array_append_new(output->rows, row) < 0)
+        return MESSAGE_FAIL(-ENOMEM, "cannot keep the results");
+    if (!output->settings->json)
+        print_row(output, row);
+    return 0;
+}
+
+int output_finish(struct output *output)
+{
+    const struct settings *settings = output->settings;
+    if (!settings->json)
+        return 0;
+    json_t *whole = json_pack("{s:s, s:I, s:I, s:O}", "workload", settings->workload->name,
+                              "records", (json_int_t)settings->records, "seed",
+                              (json_int_t)settings->seed, "results", output->rows);
+    int error = 0;
+    if (json_dumpf(whole, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(JSON_DIGITS)) < 0 ||
+        putchar('\n') == EOF || fflush(stdout) == EOF)
+        error = MESSAGE_FAIL(last_error(), "cannot write to standard output");
+    json_decref(whole);
+    return error;
+}

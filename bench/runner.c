@@ -1,0 +1,205 @@
+#include "bench/runner.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/random.h"
+#include "bench/histogram.h"
+#include "bench/workload.h"
+#include "cli/interrupt.h"
+#include "cli/message.h"
+
+#define LONGEST_WARM_UP SECOND
+#define CHECK_INTERVAL (50 * MILLISECOND)
+enum {
+    WARM_UP_DIVISOR = 5
+};
+
+struct client {
+    struct runner *runner;
+    struct connection *connection;
+    pthread_t thread;
+    uint64_t random;
+    int error;
+    uint64_t aborts;
+    struct histogram latencies;
+};
+
+struct runner {
+    const struct trial *trial;
+    struct client *clients;
+    unsigned connected;
+    pthread_rwlock_t gate; /* held while the threads are made, so that they start together */
+    atomic_bool stop;
+};
+
+static bool is_stopped(struct runner *runner)
+{
+    return atomic_load_explicit(&runner->stop, memory_order_relaxed);
+}
+
+/* Repeats one transaction until it commits or the time is up. */
+static int run_transaction(struct client *client)
+{
+    const struct trial *trial = client->runner->trial;
+    const struct settings *settings = trial->settings;
+    uint64_t seed = random_next(&client->random);
+    uint64_t start = clock_steady();
+    do {
+        uint64_t random = seed;
+        int error =
+            settings->workload->transact(settings, trial->variant, client->connection, &random);
+        if (!error)
+            histogram_add(&client->latencies, clock_steady() - start);
+        if (error != -EBUSY)
+            return error;
+        client->connection->problem[0] = '\0';
+        client->aborts++;
+    } while (!is_stopped(client->runner));
+    return 0;
+}
+
+static void *run_client(void *argument)
+{
+    struct client *client = argument;
+    struct runner *runner = client->runner;
+    client->aborts = 0;
+    memset(&client->latencies, 0, sizeof client->latencies);
+    pthread_rwlock_rdlock(&runner->gate);
+    pthread_rwlock_unlock(&runner->gate);
+    do {
+        client->error = run_transaction(client);
+    } while (!client->error && !is_stopped(runner));
+    runner->stop = true;
+    return NULL;
+}
+
+static int sleep_until(struct runner *runner, uint64_t deadline)
+{
+    for (uint64_t now = clock_steady(); now < deadline && !runner->stop; now = clock_steady()) {
+        if (interrupt_pending())
+            return -EINTR;
+        usleep(divide_up(min_u64(deadline - now, CHECK_INTERVAL), MICROSECOND));
+    }
+    return 0;
+}
+
+static int first_client_error(const struct runner *runner)
+{
+    for (unsigned i = 0; i < runner->connected; i++) {
+        const struct client *client = &runner->clients[i];
+        if (client->error) {
+            driver_explain(client->connection, client->error, "a transaction");
+            return client->error;
+        }
+    }
+    return 0;
+}
+
+/* Transactions under way at the deadline finish, and count, and so does the time that they take. */
+static int run_phase(struct runner *runner, uint64_t duration, uint64_t *elapsed)
+{
+    runner->stop = false;
+    pthread_rwlock_wrlock(&runner->gate);
+    unsigned started = 0;
+    int error = 0;
+    while (started < runner->connected && !error) {
+        struct client *client = &runner->clients[started];
+        error = -pthread_create(&client->thread, NULL, run_client, client);
+        started += !error;
+    }
+    uint64_t start = clock_steady();
+    pthread_rwlock_unlock(&runner->gate);
+
+    if (error)
+        message_print_error(error, "cannot start client %u", started + 1);
+    else
+        error = sleep_until(runner, start + duration);
+    runner->stop = true;
+    for (unsigned i = 0; i < started; i++)
+        pthread_join(runner->clients[i].thread, NULL);
+    *elapsed = clock_steady() - start;
+    return error ? error : first_client_error(runner);
+}
+
+static int count_syncs(struct database *database, uint64_t *syncs)
+{
+    *syncs = 0;
+    return database->system->count_syncs ? database->system->count_syncs(database, syncs) : 0;
+}
+
+static void summarise(const struct runner *runner, struct result *result)
+{
+    struct histogram latencies = {0};
+    for (unsigned i = 0; i < runner->connected; i++) {
+        histogram_merge(&latencies, &runner->clients[i].latencies);
+        result->aborts += runner->clients[i].aborts;
+    }
+    result->commits = latencies.total;
+    result->rate = (double)result->commits * (double)SECOND / (double)result->elapsed;
+    result->p50 = histogram_percentile(&latencies, 50);
+    result->p99 = histogram_percentile(&latencies, 99);
+}
+
+static int warm_up_and_measure(struct runner *runner, struct result *result)
+{
+    uint64_t duration = runner->trial->settings->duration;
+    uint64_t warm_up = min_u64(duration / WARM_UP_DIVISOR, LONGEST_WARM_UP);
+    uint64_t syncs_before;
+    *result = (struct result){0};
+    int error = run_phase(runner, warm_up, &result->elapsed);
+    if (!error)
+        error = count_syncs(runner->trial->database, &syncs_before);
+    if (!error)
+        error = run_phase(runner, duration, &result->elapsed);
+    if (!error)
+        error = count_syncs(runner->trial->database, &result->syncs);
+    if (error)
+        return error;
+    result->syncs -= syncs_before;
+    summarise(runner, result);
+    return 0;
+}
+
+/* Each trial gets other numbers. Replaying the last one's would write the bytes that are already
+ * there, and SQLite then skips the write. */
+static uint64_t seed_of(const struct trial *trial)
+{
+    uint64_t seed = trial->settings->seed;
+    seed = random_next(&seed) + trial->variant;
+    seed = random_next(&seed) + trial->clients;
+    return random_next(&seed);
+}
+
+static int connect_clients(struct runner *runner)
+{
+    const struct trial *trial = runner->trial;
+    uint64_t seeds = seed_of(trial);
+    for (; runner->connected < trial->clients; runner->connected++) {
+        struct client *client = &runner->clients[runner->connected];
+        client->runner = runner;
+        client->random = random_next(&seeds);
+        int error = trial->driver->connect(trial->database, &client->connection);
+        if (error)
+            return MESSAGE_FAIL(error, "cannot connect client %u to %s", runner->connected + 1,
+                                trial->database->system->name);
+    }
+    return 0;
+}
+
+int runner_measure(const struct trial *trial, struct result *result)
+{
+    struct runner runner = {.trial = trial, .gate = PTHREAD_RWLOCK_INITIALIZER};
+    runner.clients = calloc(trial->clients, sizeof *runner.clients);
+    if (!runner.clients)
+        return MESSAGE_FAIL(-ENOMEM, "cannot start %u clients", trial->clients);
+    int error = connect_clients(&runner);
+    if (!error)
+        error = warm_up_and_measure(&runner, result);
+    for (unsigned i = 0; i < runner.connected; i++)
+        trial->driver->disconnect(runner.clients[i].connection);
+    free(runner.clients);
+    return error;
+}

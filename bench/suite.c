@@ -1,0 +1,134 @@
+#include "bench/suite.h"
+
+#include "bench/output.h"
+#include "bench/workload.h"
+#include "cli/message.h"
+
+struct suite {
+    const struct settings *settings;
+    /* The peers' in their order, and then the mount's. */
+    struct database *databases[MOST_CHOICES + 1];
+    size_t database_count;
+    struct output output;
+};
+
+static int create_databases(struct suite *suite, const struct site *site)
+{
+    const struct settings *settings = suite->settings;
+    struct schema schema;
+    settings->workload->define(settings, &schema);
+    for (size_t i = 0; i <= settings->peers.count; i++) {
+        const struct system *system =
+            i < settings->peers.count ? settings_peer(settings, i) : &tandemfs_system;
+        int error = system->create(site, &schema, &suite->databases[i]);
+        if (error)
+            return error;
+        suite->database_count++;
+    }
+    return 0;
+}
+
+static int destroy_databases(struct suite *suite)
+{
+    int first_error = 0;
+    for (size_t i = 0; i < suite->database_count; i++) {
+        int error = suite->databases[i]->system->destroy(suite->databases[i]);
+        if (!first_error)
+            first_error = error;
+    }
+    return first_error;
+}
+
+static int load(const struct settings *settings, struct database *database)
+{
+    const struct driver *driver = database->system->driver;
+    struct connection *connection;
+    int error = driver->connect(database, &connection);
+    if (error)
+        return MESSAGE_FAIL(error, "cannot connect to %s", database->system->name);
+    error = settings->workload->load(settings, connection);
+    if (error && error != -EINTR)
+        driver_explain(connection, error, "loading the tables");
+    driver->disconnect(connection);
+    return error;
+}
+
+/* Raises `best` to the rate that the peer reaches with this many clients. */
+static int measure_peer_once(struct suite *suite, size_t peer, size_t variant, unsigned clients,
+                             double *best)
+{
+    struct database *database = suite->databases[peer];
+    struct trial trial = {suite->settings, variant, database, database->system->driver, clients};
+    struct result result;
+    int error = runner_measure(&trial, &result);
+    if (error)
+        return error;
+    if (result.rate > *best)
+        *best = result.rate;
+    return output_add(&suite->output, &trial, &result, NULL);
+}
+
+/* A peer may be fastest with a single client, so it always gets that chance. */
+static int measure_peer(struct suite *suite, size_t peer, size_t variant, double *best)
+{
+    const struct choices *clients = &suite->settings->clients;
+    int error = 0;
+    if (!settings_is_chosen(clients, 1))
+        error = measure_peer_once(suite, peer, variant, 1, best);
+    for (size_t i = 0; i < clients->count && !error; i++)
+        error = measure_peer_once(suite, peer, variant, clients->items[i], best);
+    return error;
+}
+
+static int measure_mode(struct suite *suite, const struct driver *driver, size_t variant,
+                        const double *peer_rates)
+{
+    const struct settings *settings = suite->settings;
+    struct database *database = suite->databases[settings->peers.count];
+    int error = 0;
+    for (size_t i = 0; i < settings->clients.count && !error; i++) {
+        struct trial trial = {settings, variant, database, driver, settings->clients.items[i]};
+        struct result result;
+        error = runner_measure(&trial, &result);
+        if (!error)
+            error = output_add(&suite->output, &trial, &result, peer_rates);
+    }
+    return error;
+}
+
+static int measure_variant(struct suite *suite, size_t variant)
+{
+    const struct settings *settings = suite->settings;
+    double peer_rates[MOST_CHOICES] = {0};
+    int error = 0;
+    for (size_t i = 0; i < settings->peers.count && !error; i++)
+        error = measure_peer(suite, i, variant, &peer_rates[i]);
+    for (size_t i = 0; i < settings->modes.count && !error; i++)
+        error = measure_mode(suite, settings_mode(settings, i), variant, peer_rates);
+    return error;
+}
+
+static int measure_all(struct suite *suite)
+{
+    const struct settings *settings = suite->settings;
+    output_init(&suite->output, settings);
+    int error = 0;
+    for (size_t i = 0; i < settings->workload->count_variants(settings) && !error; i++)
+        error = measure_variant(suite, i);
+    if (!error)
+        error = output_finish(&suite->output);
+    output_free(&suite->output);
+    return error;
+}
+
+int suite_run(const struct settings *settings, const struct site *site)
+{
+    struct suite suite = {.settings = settings};
+    int error = create_databases(&suite, site);
+    for (size_t i = 0; i < suite.database_count && !error; i++)
+        error = load(settings, suite.databases[i]);
+    if (!error)
+        error = measure_all(&suite);
+    int left = destroy_databases(&suite);
+    return error ? error : left;
+}
