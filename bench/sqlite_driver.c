@@ -43,6 +43,7 @@ struct sqlite_connection {
     struct sqlite_database *database;
     sqlite3 *handle;
     bool writing;
+    bool has_written;
     sqlite3_stmt *controls[CONTROL_COUNT];
     sqlite3_stmt *gets[MOST_TABLES];
     sqlite3_stmt *puts[MOST_TABLES];
@@ -156,12 +157,22 @@ static void stop_writing(struct sqlite_connection *sqlite)
     sqlite->writing = false;
 }
 
+/* Mapping the file makes concurrent readers several times faster, but writers slower: each has to
+ * map it anew after another's commit. So a connection keeps its mapping until it first writes. */
+static void start_writing(struct sqlite_connection *sqlite)
+{
+    if (!sqlite->has_written)
+        sqlite3_exec(sqlite->handle, "PRAGMA mmap_size = 0", NULL, NULL, NULL);
+    sqlite->has_written = true;
+    pthread_mutex_lock(&sqlite->database->writer);
+    sqlite->writing = true;
+}
+
 static int sqlite_begin(struct connection *connection, bool read_only)
 {
     struct sqlite_connection *sqlite = sqlite_of(connection);
-    sqlite->writing = !read_only;
-    if (sqlite->writing)
-        pthread_mutex_lock(&sqlite->database->writer);
+    if (!read_only)
+        start_writing(sqlite);
     int error = execute(sqlite, sqlite->controls[read_only ? BEGIN_READING : BEGIN_WRITING]);
     if (error)
         stop_writing(sqlite);
