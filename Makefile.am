@@ -16,7 +16,9 @@ libmount_a_SOURCES =
 check_PROGRAMS =
 TESTS =
 CLEANFILES =
-EXTRA_DIST = .clang-format .clang-tidy LICENSE README.md dev docs scripts tests/mount
+EXTRA_DIST = .clang-format .clang-tidy LICENSE debian dev docs scripts tests/install tests/mount
+
+dist_doc_DATA = README.md
 
 include base/local.am
 include engines/local.am
@@ -26,7 +28,16 @@ include recovery/local.am
 include fs/local.am
 include cli/local.am
 include bench/local.am
+include dist/local.am
+include man/local.am
 include tests/unit/local.am
+
+install-data-local: install-unit
+	$(MKDIR_P) '$(DESTDIR)$(docdir)/docs'
+	$(INSTALL_DATA) '$(srcdir)'/docs/*.md '$(DESTDIR)$(docdir)/docs'
+
+uninstall-local: uninstall-unit
+	for page in '$(srcdir)'/docs/*.md; do rm -f '$(DESTDIR)$(docdir)'/docs/"$${page##*/}"; done
 
 dist-hook:
 	find '$(distdir)' -name __pycache__ -prune -exec rm -r {} +

@@ -1,6 +1,6 @@
 AC_INIT([tandemfs], [0.1.0])
 AC_CONFIG_SRCDIR([fs/daemon.h])
-AC_CONFIG_AUX_DIR([aux])
+AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_HEADERS([config.h])
 AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
 AM_SILENT_RULES([yes])
