@@ -48,7 +48,7 @@ teardown() {
 # ---- The workspace and the daemon
 
 make_workspace() {
-    [[ -x $TANDEMFS || -n ${ON_HOST-} ]] || fail "no program at $TANDEMFS: build it, or set TANDEMFS"
+    [[ -x $TANDEMFS || -n ${ON_HOST-} ]] || fail "no program at $TANDEMFS: build it first"
     WORK=$(realpath "$(mktemp -d -t tandemfs-test.XXXXXX)")
     export WORK STORE=$WORK/store MNT=$WORK/mnt
     umask 022
@@ -199,6 +199,11 @@ wait_until() {
     done
 }
 
+# has_lines FILE COUNT: at least that many.
+has_lines() {
+    [[ -e $1 ]] && (($(wc -l < "$1") >= $2))
+}
+
 # wait_for PID...: fails if one of these jobs does. A bare `wait` would wait for the daemon too.
 wait_for() {
     local pid
@@ -244,6 +249,13 @@ counter_is() {
 # program NAME [ARGUMENT...]: runs programs/NAME.py.
 program() {
     "$PYTHON" "$BATS_TEST_DIRNAME/programs/$1.py" "${@:2}"
+}
+
+# Keeps git away from the user's configuration, and from a repository that runs the tests.
+isolate_git() {
+    unset "${!GIT_@}"
+    export GIT_CONFIG_GLOBAL=$WORK/gitconfig GIT_CONFIG_NOSYSTEM=1
+    put "$GIT_CONFIG_GLOBAL" '[user]' 'name = Test' 'email = test@example.org'
 }
 
 # in_each_table COMMAND...: runs it in the hot table and in the bulk one.
@@ -326,6 +338,7 @@ assert_fails_with() {
         [ENOENT]='No such file or directory' [ENOSPC]='No space left on device'
         [ENOTDIR]='Not a directory' [ENOTEMPTY]='Directory not empty'
         [EPERM]='Operation not permitted' [EROFS]='Read-only file system'
+        [EXDEV]='Invalid cross-device link'
     )
     if printed=$("${@:2}" 2>&1); then
         fail "succeeded instead of giving $1: ${*:2}"
