@@ -44,3 +44,10 @@ static inline uint64_t divide_up(uint64_t amount, uint64_t unit)
 {
     return (amount + unit - 1) / unit;
 }
+
+/* For qsort(). */
+static inline int compare_u64(const void *a, const void *b)
+{
+    uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
+    return (left > right) - (left < right);
+}

@@ -1,0 +1,300 @@
+#include "base/io_linux.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <libaio.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+enum {
+    CONTEXTS_MAX = 4,
+};
+
+struct linux_io {
+    struct io io;
+    int folder;
+    pthread_mutex_t mutex; /* guards the rest */
+    io_context_t idle[CONTEXTS_MAX];
+    int idle_count;
+    int created_count;
+    char root[];
+};
+
+struct linux_file {
+    struct io_file file;
+    int descriptor;
+};
+
+static struct linux_io *linux_io(struct io *io)
+{
+    return CONTAINER_OF(io, struct linux_io, io);
+}
+
+static int descriptor_of(struct io_file *file)
+{
+    return CONTAINER_OF(file, struct linux_file, file)->descriptor;
+}
+
+static int status_of(long result)
+{
+    return result < 0 ? last_error() : 0;
+}
+
+static int open_file(struct io *io, const char *path, int flags, struct io_file **file)
+{
+    int mode = O_CLOEXEC | (flags & IO_READ_ONLY ? O_RDONLY : O_RDWR) |
+               (flags & IO_CREATE ? O_CREAT : 0) | (flags & IO_TRUNCATE ? O_TRUNC : 0);
+    struct linux_file *opened = malloc(sizeof *opened);
+    if (!opened)
+        return -ENOMEM;
+    opened->descriptor = openat(linux_io(io)->folder, path, mode, 0600);
+    if (opened->descriptor < 0) {
+        int error = last_error();
+        free(opened);
+        return error;
+    }
+    /* If the file system refuses, the file stays buffered, which is as safe. */
+    if (flags & IO_DIRECT)
+        fcntl(opened->descriptor, F_SETFL, O_DIRECT);
+    *file = &opened->file;
+    return 0;
+}
+
+static void close_file(struct io_file *file)
+{
+    close(descriptor_of(file));
+    free(CONTAINER_OF(file, struct linux_file, file));
+}
+
+/* Carries a request out with plain calls, from byte `done` on. */
+static int finish_request(const struct io_request *request, size_t done)
+{
+    int descriptor = descriptor_of(request->file);
+    while (done < request->size) {
+        struct iovec part = {(char *)request->data + done, request->size - done};
+        off_t offset = (off_t)(request->offset + done);
+        ssize_t moved = request->action == IO_READ
+                            ? preadv(descriptor, &part, 1, offset)
+                            : pwritev2(descriptor, &part, 1, offset,
+                                       request->action == IO_WRITE_DURABLY ? RWF_DSYNC : 0);
+        if (moved < 0 && errno != EINTR)
+            return last_error();
+        if (moved == 0)
+            return request->action == IO_READ ? -ENODATA : -EIO;
+        done += moved > 0 ? (size_t)moved : 0;
+    }
+    return 0;
+}
+
+static io_context_t borrow_context(struct linux_io *self)
+{
+    io_context_t context = NULL;
+    pthread_mutex_lock(&self->mutex);
+    if (self->idle_count > 0)
+        context = self->idle[--self->idle_count];
+    else if (self->created_count < CONTEXTS_MAX && io_setup(IO_BATCH_MAX, &context) == 0)
+        self->created_count++;
+    pthread_mutex_unlock(&self->mutex);
+    return context;
+}
+
+static void return_context(struct linux_io *self, io_context_t context)
+{
+    pthread_mutex_lock(&self->mutex);
+    self->idle[self->idle_count++] = context;
+    pthread_mutex_unlock(&self->mutex);
+}
+
+static void describe_request(struct iocb *block, struct io_request *request)
+{
+    int descriptor = descriptor_of(request->file);
+    if (request->action == IO_READ)
+        io_prep_pread(block, descriptor, request->data, request->size, (off_t)request->offset);
+    else
+        io_prep_pwrite(block, descriptor, request->data, request->size, (off_t)request->offset);
+    block->aio_rw_flags = request->action == IO_WRITE_DURABLY ? RWF_DSYNC : 0;
+    block->data = request;
+}
+
+/* Returns how many of the requests, from the first on, the kernel took and has finished. */
+static size_t run_together(io_context_t context, struct io_request *requests, size_t count)
+{
+    struct iocb blocks[IO_BATCH_MAX];
+    struct iocb *pointers[IO_BATCH_MAX];
+    for (size_t i = 0; i < count; i++) {
+        describe_request(&blocks[i], &requests[i]);
+        pointers[i] = &blocks[i];
+    }
+    int submitted = io_submit(context, (long)count, pointers);
+    for (int waiting = submitted; waiting > 0;) {
+        struct io_event events[IO_BATCH_MAX];
+        int finished = io_getevents(context, waiting, waiting, events, NULL);
+        INVARIANT(finished >= 0 || finished == -EINTR);
+        for (int i = 0; i < finished; i++, waiting--) {
+            struct io_request *request = events[i].data;
+            long result = (long)events[i].res;
+            request->error = result < 0 ? (int)result : finish_request(request, (size_t)result);
+        }
+    }
+    return submitted > 0 ? (size_t)submitted : 0;
+}
+
+static void run_requests(struct io *io, struct io_request *requests, size_t count)
+{
+    size_t done = 0;
+    /* A lone request has nothing to overlap with, and a plain call is one system call less. */
+    io_context_t context = count > 1 ? borrow_context(linux_io(io)) : NULL;
+    if (context) {
+        done = run_together(context, requests, count);
+        return_context(linux_io(io), context);
+    }
+    for (; done < count; done++)
+        requests[done].error = finish_request(&requests[done], 0);
+}
+
+static int sync_file(struct io_file *file)
+{
+    return status_of(fdatasync(descriptor_of(file)));
+}
+
+static int measure_file(struct io_file *file, uint64_t *size)
+{
+    struct stat status;
+    if (fstat(descriptor_of(file), &status) < 0)
+        return last_error();
+    *size = (uint64_t)status.st_size;
+    return 0;
+}
+
+static int resize_file(struct io_file *file, uint64_t size)
+{
+    uint64_t before = 0;
+    int error = measure_file(file, &before);
+    if (error)
+        return error;
+    if (size > before) {
+        error = status_of(fallocate(descriptor_of(file), 0, (off_t)before, (off_t)(size - before)));
+        if (!error)
+            return 0;
+        /* A failed allocation keeps what it got, and a full disk needs that back. */
+        if (error != -EOPNOTSUPP)
+            return ftruncate(descriptor_of(file), (off_t)before) < 0 ? last_error() : error;
+    }
+    return status_of(ftruncate(descriptor_of(file), (off_t)size));
+}
+
+static int make_folder(struct io *io, const char *path)
+{
+    return status_of(mkdirat(linux_io(io)->folder, path, 0700));
+}
+
+static int open_folder(struct io *io, const char *path)
+{
+    return openat(linux_io(io)->folder, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+}
+
+static int sync_folder(struct io *io, const char *path)
+{
+    int descriptor = open_folder(io, path);
+    if (descriptor < 0)
+        return last_error();
+    int error = status_of(fsync(descriptor));
+    close(descriptor);
+    return error;
+}
+
+static int list_folder(struct io *io, const char *path, io_name_visitor *visit, void *context)
+{
+    struct dirent **entries;
+    int count = scandirat(linux_io(io)->folder, path, &entries, NULL, NULL);
+    if (count < 0)
+        return last_error();
+    int error = 0;
+    for (int i = 0; i < count; i++) {
+        const char *name = entries[i]->d_name;
+        if (!error && strcmp(name, ".") != 0 && strcmp(name, "..") != 0)
+            error = visit(context, name);
+        free(entries[i]);
+    }
+    free(entries);
+    return error;
+}
+
+static int rename_file(struct io *io, const char *from, const char *to)
+{
+    return status_of(renameat(linux_io(io)->folder, from, linux_io(io)->folder, to));
+}
+
+static int remove_file(struct io *io, const char *path)
+{
+    return status_of(unlinkat(linux_io(io)->folder, path, 0));
+}
+
+static int lock_store(struct io *io)
+{
+    int error = status_of(flock(linux_io(io)->folder, LOCK_EX | LOCK_NB));
+    return error == -EWOULDBLOCK ? -EBUSY : error;
+}
+
+static int measure_disk(struct io *io, uint64_t *total, uint64_t *available)
+{
+    struct statvfs status;
+    if (fstatvfs(linux_io(io)->folder, &status) < 0)
+        return last_error();
+    *total = (uint64_t)status.f_blocks * status.f_frsize;
+    *available = (uint64_t)status.f_bavail * status.f_frsize;
+    return 0;
+}
+
+static const struct io_ops linux_ops = {
+    .open = open_file,
+    .close = close_file,
+    .run = run_requests,
+    .sync = sync_file,
+    .size = measure_file,
+    .resize = resize_file,
+    .make_folder = make_folder,
+    .sync_folder = sync_folder,
+    .list = list_folder,
+    .rename = rename_file,
+    .remove = remove_file,
+    .lock = lock_store,
+    .space = measure_disk,
+};
+
+int io_linux_open(const char *root, struct reporter reporter, struct io **io)
+{
+    size_t root_size = strlen(root) + 1;
+    struct linux_io *self = calloc(1, sizeof *self + root_size);
+    if (!self)
+        return -ENOMEM;
+    self->folder = open(root, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (self->folder < 0) {
+        int error = last_error();
+        report(&reporter, REPORT_ERROR, "cannot open the store %s: %s", root, error_text(error));
+        free(self);
+        return error;
+    }
+    memcpy(self->root, root, root_size);
+    pthread_mutex_init(&self->mutex, NULL);
+    self->io = (struct io){&linux_ops, self->root, reporter};
+    *io = &self->io;
+    return 0;
+}
+
+void io_linux_close(struct io *io)
+{
+    if (!io)
+        return;
+    struct linux_io *self = linux_io(io);
+    close(self->folder);
+    for (int i = 0; i < self->idle_count; i++)
+        io_destroy(self->idle[i]);
+    free(self);
+}

@@ -1,0 +1,26 @@
+/* A background thread that runs one job again and again, with a pause between runs. */
+#pragma once
+
+#include "base/clock.h"
+
+/* A zeroed struct is a stopped ticker. */
+struct ticker {
+    pthread_t thread;
+    pthread_mutex_t mutex;
+    pthread_cond_t stop_requested;
+    bool started;
+    bool stopping;
+    uint64_t pause;
+    void (*job)(void *context);
+    void *context;
+};
+
+/* `name` shows in `top` and debuggers: at most 15 bytes. */
+MUST_CHECK int ticker_start(struct ticker *ticker, const char *name, uint64_t pause,
+                            void (*job)(void *context), void *context);
+/* Waits for a run in progress. Does nothing to a stopped ticker. */
+void ticker_stop(struct ticker *ticker);
+
+/* Starts a named thread in which all signals are blocked. */
+MUST_CHECK int thread_start(pthread_t *thread, const char *name, void *(*body)(void *argument),
+                            void *argument);

@@ -1,0 +1,83 @@
+/* A page of the file `bulk/pages`, which is nothing but an array of them. Its format version is
+ * that of `bulk/checkpoint`.
+ *
+ *    0  u64 checksum of the rest, seeded with the store id
+ *    8  u32 page id        12  u32 stamp, as in the page map
+ *   16  u8 level, 0 for a leaf; a zero byte
+ *   18  u16 cell count     20  u16 offset of the lowest cell     22  u16 bytes of dead cells
+ *   24  eight zero bytes
+ *   32  a u16 offset per cell, in key order; then free space; then the cells
+ *
+ * A cell is a u16 key size, a u16 value size, the key and the value. In an inner page the value is
+ * the u32 id of a child, which holds the keys from the cell's key on. The first cell's key counts
+ * as lower than all.
+ *
+ * The pool owns the first 16 bytes, and this module the rest. */
+#pragma once
+
+#include "base/bytes.h"
+
+typedef uint32_t page_id;
+
+enum {
+    PAGE_BYTES = 8192,
+    PAGE_POOL_HEADER = 16,
+    PAGE_HEADER = 32,
+    PAGE_CELL_OVERHEAD = 6,
+    /* A key and its value. With two to a page, one split always makes room. */
+    PAGE_ITEM_MAX = (PAGE_BYTES - PAGE_HEADER) / 2 - PAGE_CELL_OVERHEAD,
+};
+
+static inline int page_level(const uint8_t *page)
+{
+    return page[16];
+}
+
+static inline int page_count(const uint8_t *page)
+{
+    return get_u16(page + 18);
+}
+
+static inline const uint8_t *page_cell(const uint8_t *page, int index)
+{
+    return page + get_u16(page + PAGE_HEADER + 2 * index);
+}
+
+static inline struct slice page_key(const uint8_t *page, int index)
+{
+    const uint8_t *cell = page_cell(page, index);
+    return slice_of(cell + 4, get_u16(cell));
+}
+
+static inline struct slice page_value(const uint8_t *page, int index)
+{
+    const uint8_t *cell = page_cell(page, index);
+    return slice_of(cell + 4 + get_u16(cell), get_u16(cell + 2));
+}
+
+static inline page_id page_child(const uint8_t *page, int index)
+{
+    return get_u32(page_value(page, index).data);
+}
+
+void page_init(uint8_t *page, int level);
+/* Whether the cells of a page from the disk lie within it, and in order. */
+bool page_sound(const uint8_t *page);
+
+/* The first cell whose key is not below `key`; the count if there is none. */
+int page_lower_bound(const uint8_t *page, struct slice key);
+/* The cell of an inner page that leads to `key`, or else to the keys just below it. */
+int page_route(const uint8_t *page, struct slice key, bool just_below);
+
+/* The free bytes, and those that a cell takes. */
+size_t page_room(const uint8_t *page);
+size_t page_cell_size(const uint8_t *page, int index);
+
+/* The cell must fit, and its slices must not point into the page. */
+void page_insert(uint8_t *page, int index, struct slice key, struct slice value);
+void page_remove(uint8_t *page, int index);
+/* Overwrites a value with one of the same size. */
+void page_overwrite(uint8_t *page, int index, struct slice value);
+
+/* Inserts a cell that does not fit, by moving the upper cells to the new page `right`. */
+void page_split(uint8_t *page, uint8_t *right, int index, struct slice key, struct slice value);

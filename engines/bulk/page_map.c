@@ -1,0 +1,198 @@
+#include "engines/bulk/page_map.h"
+
+#include <inttypes.h>
+
+#include "base/array.h"
+
+enum {
+    ENTRY_BYTES = 8,
+};
+
+int page_map_grow(struct page_map *map, size_t place_count)
+{
+    if (place_count >= UINT32_MAX)
+        return -ENOSPC;
+    int error = ARRAY_RESERVE(map->holders, map->place_capacity, place_count + 1);
+    if (error)
+        return error;
+    map->free_places += place_count - map->place_count;
+    map->place_count = place_count;
+    return 0;
+}
+
+/* The lowest free place keeps the file short, and gives neighbours to pages written together. */
+static uint32_t take_place(struct page_map *map)
+{
+    INVARIANT(map->free_places > 0);
+    uint8_t *holder =
+        memchr(map->holders + map->lowest_free, 0, map->place_count + 1 - map->lowest_free);
+    INVARIANT(holder);
+    *holder = HELD_LIVE;
+    map->free_places--;
+    map->lowest_free = holder - map->holders;
+    return (uint32_t)map->lowest_free;
+}
+
+static void release_place(struct page_map *map, size_t place, uint8_t holder)
+{
+    bool last = map->holders[place] == holder;
+    map->holders[place] &= ~holder;
+    if (last) {
+        map->free_places++;
+        map->lowest_free = min_u64(map->lowest_free, place);
+    }
+}
+
+static void release_id(struct page_map *map, page_id id)
+{
+    map->entries[id].place = 0;
+    map->entries[id].stamp = map->first_free_id;
+    map->first_free_id = id;
+}
+
+int page_map_add(struct page_map *map, page_id *id)
+{
+    if (map->first_free_id) {
+        *id = map->first_free_id;
+        map->first_free_id = map->entries[*id].stamp;
+    } else {
+        int error = ARRAY_RESERVE(map->entries, map->entry_capacity, map->entry_count + 1);
+        if (error)
+            return error;
+        *id = (page_id)map->entry_count++;
+    }
+    map->entries[*id].place = take_place(map);
+    map->entries[*id].stamp = ++map->last_stamp;
+    map->live_pages++;
+    return 0;
+}
+
+void page_map_remove(struct page_map *map, page_id id)
+{
+    release_place(map, map->entries[id].place, HELD_LIVE);
+    release_id(map, id);
+    map->live_pages--;
+}
+
+bool page_map_frozen(const struct page_map *map, page_id id)
+{
+    return map->holders[map->entries[id].place] != HELD_LIVE;
+}
+
+void page_map_renew(struct page_map *map, page_id id)
+{
+    struct page_entry *entry = &map->entries[id];
+    if (page_map_frozen(map, id)) {
+        release_place(map, entry->place, HELD_LIVE);
+        entry->place = take_place(map);
+    }
+    entry->stamp = ++map->last_stamp;
+}
+
+int page_map_freeze(struct page_map *map)
+{
+    uint8_t *end = buffer_extend(&map->pending, map->entry_count * ENTRY_BYTES);
+    if (!end) {
+        buffer_free(&map->pending);
+        return -ENOMEM;
+    }
+    for (size_t id = 0; id < map->entry_count; id++) {
+        const struct page_entry *entry = &map->entries[id];
+        end = put_u32(put_u32(end, entry->place), entry->place ? entry->stamp : 0);
+        if (entry->place)
+            map->holders[entry->place] |= HELD_PENDING;
+    }
+    return 0;
+}
+
+int page_map_save(const struct page_map *map, struct checkpoint_writer *file)
+{
+    uint8_t count[4];
+    put_u32(count, (uint32_t)(map->pending.size / ENTRY_BYTES));
+    int error = checkpoint_writer_add(file, slice_of(count, sizeof count));
+    for (struct slice rest = buffer_slice(&map->pending); !error && rest.size;) {
+        size_t size = min_u64(rest.size, CHECKPOINT_FRAME_MAX);
+        error = checkpoint_writer_add(file, slice_of(rest.data, size));
+        rest = slice_skip(rest, size);
+    }
+    return error;
+}
+
+void page_map_thaw(struct page_map *map, bool published)
+{
+    for (size_t place = 1; place <= map->place_count; place++) {
+        if (published && map->holders[place] & HELD_PENDING)
+            map->holders[place] |= HELD_DURABLE;
+        else if (published)
+            release_place(map, place, HELD_DURABLE);
+        release_place(map, place, HELD_PENDING);
+    }
+    buffer_free(&map->pending);
+}
+
+static int load_entry(struct page_map *map, struct checkpoint_reader *checkpoint,
+                      const uint8_t *bytes)
+{
+    int error = ARRAY_RESERVE(map->entries, map->entry_capacity, map->entry_count + 1);
+    if (error)
+        return error;
+    page_id id = (page_id)map->entry_count++;
+    uint32_t place = get_u32(bytes), stamp = get_u32(bytes + 4);
+    if (place == 0) {
+        release_id(map, id);
+        return 0;
+    }
+    if (place > map->place_count)
+        return io_damaged(checkpoint->file->io, "bulk/pages", map->place_count * PAGE_BYTES,
+                          "the file ends before page %" PRIu32, id);
+    if (id == 0 || map->holders[place])
+        return checkpoint_reader_reject(checkpoint);
+    map->entries[id].place = place;
+    map->entries[id].stamp = stamp;
+    map->holders[place] = HELD_LIVE | HELD_DURABLE;
+    map->last_stamp = (uint32_t)max_u64(map->last_stamp, stamp);
+    map->free_places--;
+    map->live_pages++;
+    return 0;
+}
+
+static int load_entries(struct page_map *map, struct checkpoint_reader *checkpoint, uint32_t count)
+{
+    struct slice frame;
+    do {
+        int error = checkpoint_reader_next(checkpoint, &frame);
+        if (!error && frame.size % ENTRY_BYTES)
+            error = checkpoint_reader_reject(checkpoint);
+        for (size_t offset = 0; !error && offset < frame.size; offset += ENTRY_BYTES)
+            error = load_entry(map, checkpoint, frame.data + offset);
+        if (error)
+            return error;
+    } while (frame.size);
+    return count > 0 && map->entry_count == count ? 0 : checkpoint_reader_reject(checkpoint);
+}
+
+int page_map_load(struct page_map *map, struct checkpoint_reader *checkpoint, size_t place_count)
+{
+    *map = (struct page_map){.lowest_free = 1};
+    int error = page_map_grow(map, place_count);
+    if (error)
+        return error;
+    if (!checkpoint) {
+        map->entry_count = 1; /* id 0 is no page */
+        return ARRAY_RESERVE(map->entries, map->entry_capacity, 1);
+    }
+    struct slice frame;
+    error = checkpoint_reader_next(checkpoint, &frame);
+    if (error)
+        return error;
+    if (frame.size != 4)
+        return checkpoint_reader_reject(checkpoint);
+    return load_entries(map, checkpoint, get_u32(frame.data));
+}
+
+void page_map_destroy(struct page_map *map)
+{
+    free(map->entries);
+    free(map->holders);
+    buffer_free(&map->pending);
+}

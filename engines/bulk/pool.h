@@ -1,0 +1,46 @@
+/* The buffer pool: a fixed number of frames that cache the pages of `bulk/pages`.
+ *
+ * A pinned page stays in its frame. The pool does not order access to a page's bytes. The caller
+ * has one writer at a time, and a latch that keeps readers out while that writer changes pages or
+ * calls pool_new() or pool_free(). pool_try_pin() needs that latch shared, unless the writer calls
+ * it. Everything else takes the pool's own mutex, which is never held during a page's I/O. */
+#pragma once
+
+#include "engines/bulk/page_map.h"
+#include "engines/engine.h"
+
+struct pool;
+
+/* Opens the file and reads the page map from the rest of `checkpoint`. Creates it if that is NULL.
+ */
+MUST_CHECK int pool_open(struct engine_home home, uint64_t bytes,
+                         struct checkpoint_reader *checkpoint, struct pool **out);
+void pool_close(struct pool *pool);
+
+/* Returns the page, or NULL if it would have to be read. Takes no lock. */
+uint8_t *pool_try_pin(struct pool *pool, page_id id);
+/* Reads the page if need be. Returns -ENOENT for an id that is not in use. */
+MUST_CHECK int pool_pin(struct pool *pool, page_id id, uint8_t **page);
+void pool_unpin(struct pool *pool, uint8_t *page);
+page_id pool_page_id(struct pool *pool, const uint8_t *page);
+/* Reports a page that makes no sense where the tree found it, and returns -EIO. */
+int pool_reject(struct pool *pool, page_id id, const char *reason);
+
+/* The writer calls this before it changes a page that it has pinned. */
+MUST_CHECK int pool_dirty(struct pool *pool, uint8_t *page);
+/* Gives a new page, pinned, dirty and uninitialised. */
+MUST_CHECK int pool_new(struct pool *pool, uint8_t **page);
+/* Unpins a page that the writer has made dirty, and gives up its id. */
+void pool_free(struct pool *pool, uint8_t *page);
+/* Makes sure that the disk has room for `changed` pages to change and `added` to be added. */
+MUST_CHECK int pool_reserve(struct pool *pool, uint64_t changed, uint64_t added);
+uint64_t pool_free_places(struct pool *pool);
+
+/* The steps of engine_ops. No page may be changing during the first. */
+MUST_CHECK int pool_checkpoint_begin(struct pool *pool);
+MUST_CHECK int pool_checkpoint_write(struct pool *pool, struct checkpoint_writer *file);
+void pool_checkpoint_end(struct pool *pool, bool published);
+uint64_t pool_checkpoint_cost(struct pool *pool);
+
+int pool_failure(struct pool *pool);
+void pool_count(struct pool *pool, counter_visitor *visit, void *context);

@@ -1,0 +1,235 @@
+#include "engines/log/log.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+
+enum {
+    STAGING_BLOCKS = 256,
+};
+
+/* Lies before the header in a record's memory, so that appending cannot fail. */
+struct queued {
+    struct queued *next;
+    size_t size;
+    uint8_t bytes[];
+};
+
+struct group {
+    struct queued *first;
+    struct queued *last;
+    uint64_t bytes;
+};
+
+struct log {
+    struct segments *segments;
+    uint64_t salt;
+    _Atomic uint64_t start;
+    _Atomic uint64_t syncs;
+
+    struct group pending;
+    log_position pending_start;
+    _Atomic uint64_t end; /* the block after the pending group */
+
+    /* The flusher's own. */
+    struct group sealed; /* `bytes` counts what is left */
+    size_t first_done;   /* bytes of the first record that are written */
+    log_position position;
+    struct io_file *file;
+    uint64_t file_number;
+    uint8_t *staging;
+};
+
+int log_open(struct segments *segments, log_position start, log_position resume, struct log **out)
+{
+    struct log *log = calloc(1, sizeof *log);
+    uint8_t *staging = io_allocate((size_t)STAGING_BLOCKS * IO_BLOCK);
+    if (!log || !staging) {
+        free(log);
+        free(staging);
+        segments_close(segments);
+        return -ENOMEM;
+    }
+    log->segments = segments;
+    log->salt = log_salt(segments_home(segments));
+    log->staging = staging;
+    log->start = start.block;
+    log->end = resume.block;
+    log->pending_start = log->position = resume;
+    *out = log;
+    return 0;
+}
+
+static void free_group(struct group *group)
+{
+    for (struct queued *record = group->first, *next; record; record = next) {
+        next = record->next;
+        free(record);
+    }
+}
+
+void log_close(struct log *log)
+{
+    if (!log)
+        return;
+    free_group(&log->pending);
+    free_group(&log->sealed);
+    io_close(log->file);
+    segments_close(log->segments);
+    free(log->staging);
+    free(log);
+}
+
+void log_record_start(struct buffer *record)
+{
+    buffer_extend(record, sizeof(struct queued) + LOG_RECORD_HEADER);
+}
+
+struct slice log_record_changes(const struct buffer *record)
+{
+    return slice_skip(buffer_slice(record), sizeof(struct queued) + LOG_RECORD_HEADER);
+}
+
+void log_record_finish(struct buffer *record, const struct log_record *fields)
+{
+    struct log_record whole = *fields;
+    whole.changes = log_record_changes(record);
+    log_record_seal(record->data + sizeof(struct queued), &whole);
+}
+
+int log_reserve(struct log *log, const struct buffer *record, bool frees)
+{
+    /* At worst the record starts a group, and so a block, of its own. */
+    uint64_t end = log->end + divide_up(record->size, LOG_BLOCK_PAYLOAD);
+    return segments_provide(log->segments,
+                            (log_position){end + (frees ? 0 : segments_blocks(log->segments))});
+}
+
+void log_append(struct log *log, struct buffer *record)
+{
+    struct queued *queued = (struct queued *)record->data;
+    queued->next = NULL;
+    queued->size = record->size - sizeof *queued;
+    *record = (struct buffer){0};
+    *(log->pending.last ? &log->pending.last->next : &log->pending.first) = queued;
+    log->pending.last = queued;
+    log->pending.bytes += queued->size;
+    log->end = log->pending_start.block + divide_up(log->pending.bytes, LOG_BLOCK_PAYLOAD);
+}
+
+log_position log_group_start(struct log *log)
+{
+    return log->pending_start;
+}
+
+void log_seal(struct log *log)
+{
+    INVARIANT(log->sealed.bytes == 0 && log->position.block == log->pending_start.block);
+    log->sealed = log->pending;
+    log->pending = (struct group){0};
+    log->pending_start.block = log->end;
+}
+
+/* Moves the next bytes of the sealed group into a sector's payload, and returns how many. */
+static size_t fill_payload(struct log *log, uint8_t *payload)
+{
+    size_t used = 0;
+    while (log->sealed.first && used < LOG_SECTOR_PAYLOAD) {
+        struct queued *record = log->sealed.first;
+        size_t part = min_u64(record->size - log->first_done, LOG_SECTOR_PAYLOAD - used);
+        memcpy(payload + used, record->bytes + log->first_done, part);
+        used += part;
+        log->first_done += part;
+        if (log->first_done == record->size) {
+            log->sealed.first = record->next;
+            log->first_done = 0;
+            free(record);
+        }
+    }
+    log->sealed.bytes -= used;
+    return used;
+}
+
+static int enter_segment(struct log *log, uint64_t number)
+{
+    if (log->file && log->file_number == number)
+        return 0;
+    io_close(log->file);
+    log->file_number = number;
+    return segments_open_file(log->segments, number, 0, &log->file);
+}
+
+int log_next_write(struct log *log, hot_time durable, struct io_request *request)
+{
+    if (log->sealed.bytes == 0)
+        return 0;
+    uint64_t per_segment = segments_blocks(log->segments);
+    log_position start = log->position;
+    int error = enter_segment(log, start.block / per_segment);
+    if (error)
+        return error;
+    uint64_t blocks = min_u64(divide_up(log->sealed.bytes, LOG_BLOCK_PAYLOAD), STAGING_BLOCKS);
+    blocks = min_u64(blocks, per_segment - start.block % per_segment);
+    log->position.block += blocks;
+    INVARIANT(log->position.block <= segments_writable_end(log->segments).block);
+
+    for (uint64_t i = 0; i < blocks * LOG_BLOCK_SECTORS; i++) {
+        uint8_t *sector = log->staging + i * IO_SECTOR;
+        size_t used = fill_payload(log, sector + LOG_SECTOR_HEADER);
+        log_sector_seal(sector, log->salt, start.block * LOG_BLOCK_SECTORS + i, durable, used);
+    }
+    *request = (struct io_request){
+        .file = log->file,
+        .action = IO_WRITE_DURABLY,
+        .data = log->staging,
+        .size = blocks * IO_BLOCK,
+        .offset = segments_offset(log->segments, start),
+    };
+    log->syncs++;
+    return 1;
+}
+
+int log_prepare(struct log *log)
+{
+    uint64_t per_segment = segments_blocks(log->segments);
+    /* The further a log has come since its checkpoint, the faster it is likely to go. */
+    uint64_t ahead = per_segment + min_u64(log->end - log->start, 2 * per_segment);
+    uint64_t writable = segments_writable_end(log->segments).block;
+    int error = 0;
+    /* One at a time, since a commit that needs a segment waits for the call in progress. */
+    for (; !error && writable < log->end + ahead; writable += per_segment)
+        error = segments_provide(log->segments, (log_position){writable + 1});
+    return error;
+}
+
+int log_retire(struct log *log, log_position start, uint64_t spare_bytes)
+{
+    log->start = start.block;
+    return segments_retire(log->segments, start, (log_position){log->end + spare_bytes / IO_BLOCK});
+}
+
+void log_shrink(struct log *log)
+{
+    segments_shrink(log->segments, (log_position){log->end + segments_blocks(log->segments) + 1});
+}
+
+uint64_t log_size(struct log *log)
+{
+    uint64_t start = log->start;
+    return (log->end - start) * IO_BLOCK;
+}
+
+uint64_t log_spare(struct log *log)
+{
+    uint64_t end = log->end + segments_blocks(log->segments);
+    return (max_u64(segments_writable_end(log->segments).block, end) - end) * IO_BLOCK;
+}
+
+uint64_t log_syncs(struct log *log)
+{
+    return log->syncs;
+}
+
+int log_failure(struct log *log)
+{
+    return segments_failure(log->segments);
+}

@@ -1,0 +1,161 @@
+#include "fs/tree/rules.h"
+
+#include "base/checksum.h"
+#include "fs/tree/content.h"
+
+/* What was committed under the key when the transaction first wrote it. */
+struct base {
+    uint64_t digest; /* 0 if nothing */
+    uint64_t ino;
+    uint64_t content;
+};
+
+enum {
+    RULES_WITH_BASE = RULE_LAST_WINS | RULE_UNCHANGED,
+};
+
+void rules_init(struct tree *tree)
+{
+    skiplist_init(&tree->rules, sizeof(struct base));
+}
+
+/* Fills `entry` too, if the key is an entry's and has a value. */
+static int read_base(struct tree *tree, struct slice key, struct base *base, struct entry *entry)
+{
+    struct engine_value value;
+    *base = (struct base){0};
+    entry->attributes = (struct attributes){0};
+    int error = txn_get(tree->txn, key, TXN_COMMITTED, &value);
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    if (key_parse(key).tag == TAG_ENTRY)
+        error = entry_decode(engine_value_slice(&value), entry);
+    *base = (struct base){checksum(engine_value_slice(&value), 0) | 1, entry->attributes.ino,
+                          entry->attributes.content};
+    return error;
+}
+
+int rules_add(struct tree *tree, struct slice key, enum rule_kind kind)
+{
+    if (txn_is_alone(tree->txn) ||
+        (kind & RULES_WITH_BASE && txn_level(tree->txn) != TXN_READ_COMMITTED))
+        return 0;
+    struct skipnode *node = skiplist_find(&tree->rules, key);
+    if (!node) {
+        node = skiplist_new_node(&tree->rules, key);
+        if (!node)
+            return -ENOMEM;
+        skiplist_insert(&tree->rules, node);
+    }
+    struct entry entry;
+    int error = 0;
+    if (kind & RULES_WITH_BASE && !(node->user_flags & RULES_WITH_BASE))
+        error = read_base(tree, key, SKIPNODE_PAYLOAD(struct base, node), &entry);
+    /* A folder that was relied on before it left its table and came back is not new there. */
+    if (kind != RULE_FRESH || !node->user_flags)
+        node->user_flags |= kind;
+    return error;
+}
+
+bool rules_has(struct tree *tree, struct slice key, enum rule_kind kind)
+{
+    struct skipnode *node = skiplist_find(&tree->rules, key);
+    return node && node->user_flags & kind;
+}
+
+/* Returns 1, 0 or an error. */
+static int has_value(struct tree *tree, struct slice key, enum txn_reading reading)
+{
+    struct engine_value value;
+    int error = txn_get(tree->txn, key, reading, &value);
+    return error == -ENOENT ? 0 : error ? error : 1;
+}
+
+/* Turns the error that says a rule is broken into a conflict. */
+static int judge(struct tree *tree, struct slice key, int error, int broken)
+{
+    return error == broken ? txn_raise_conflict(tree->txn, CONFLICT_RULE, key) : error;
+}
+
+static int settle_times(struct tree *tree, struct slice key, uint8_t kinds, struct folder folder)
+{
+    int kept = has_value(tree, key, TXN_UNTRACKED);
+    if (kept < 0)
+        return kept;
+    if (!kept && kinds & RULE_EMPTY)
+        return judge(tree, key, tree_check_empty(tree, folder), -ENOTEMPTY);
+    if (!kept || kinds & RULE_FRESH)
+        return 0;
+    int exists = has_value(tree, key, TXN_COMMITTED);
+    return exists ? (exists < 0 ? exists : 0) : txn_raise_conflict(tree->txn, CONFLICT_RULE, key);
+}
+
+static int settle_rooted(struct tree *tree, struct slice key, struct folder folder)
+{
+    int kept = has_value(tree, key, TXN_UNTRACKED);
+    if (kept <= 0)
+        return kept;
+    /* No folder has inode number 0, so the walk ends at the root or finds the tree broken. */
+    int error = tree_check_outside(tree, folder, 0);
+    return judge(tree, key, error == -ENOENT ? -ELOOP : error, -ELOOP);
+}
+
+/* Ours replaces the record that another commit wrote, moved or removed meanwhile. */
+static int win_over(struct tree *tree, struct slice key, const struct base *base,
+                    const struct attributes *theirs)
+{
+    struct key_parts parts = key_parse(key);
+    struct place place = {{parts.table, parts.number}, parts.name};
+    /* The chunks that we dropped may have gone on to another name. */
+    struct key_range range;
+    txn_forget(tree->txn, chunks_range(&range, parts.table, base->content, 0));
+    int error = content_drop(tree, parts.table, theirs);
+    struct entry ours;
+    if (!error)
+        error = tree_find(tree, place, &ours);
+    if (error)
+        return error == -ENOENT ? 0 : error;
+
+    struct key head;
+    int folder_exists = has_value(tree, folder_key(&head, place.folder, TAG_HEAD), TXN_UNTRACKED);
+    if (folder_exists <= 0)
+        return folder_exists ? folder_exists
+                             : txn_raise_conflict(tree->txn, CONFLICT_RULE, key_slice(&head));
+    if (ours.attributes.ino != base->ino || theirs->ino == base->ino)
+        return 0;
+    /* So may the inode number. */
+    ours.attributes.ino = theirs->ino ? theirs->ino : manager_next_serial(txn_manager(tree->txn));
+    return tree_put_entry(tree, place, &ours, RULE_LAST_WINS);
+}
+
+static int settle_base(struct tree *tree, struct skipnode *node)
+{
+    struct slice key = skipnode_key(node);
+    const struct base *base = SKIPNODE_PAYLOAD(struct base, node);
+    struct base now;
+    struct entry theirs;
+    int error = read_base(tree, key, &now, &theirs);
+    if (error || now.digest == base->digest)
+        return error;
+    if (node->user_flags & RULE_UNCHANGED || S_ISDIR(theirs.attributes.mode))
+        return txn_raise_conflict(tree->txn, CONFLICT_WRITE, key);
+    return win_over(tree, key, base, &theirs.attributes);
+}
+
+int rules_settle(void *context)
+{
+    struct tree *tree = context;
+    int error = 0;
+    for (struct skipnode *node = tree->rules.first[0]; !error && node; node = skipnode_next(node)) {
+        struct slice key = skipnode_key(node);
+        struct key_parts parts = key_parse(key);
+        struct folder folder = {parts.table, parts.number};
+        if (node->user_flags & RULES_WITH_BASE)
+            error = settle_base(tree, node);
+        if (!error && node->user_flags & (RULE_EXISTS | RULE_EMPTY))
+            error = settle_times(tree, key, node->user_flags, folder);
+        if (!error && node->user_flags & RULE_ROOTED)
+            error = settle_rooted(tree, key, folder);
+    }
+    return error;
+}

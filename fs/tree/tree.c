@@ -1,0 +1,156 @@
+/* A tree's transaction, and reading from it. */
+#include "fs/tree/rules.h"
+
+static void init(struct tree *tree)
+{
+    *tree = (struct tree){0};
+    rules_init(tree);
+}
+
+int tree_begin(struct tree *tree, struct manager *manager, enum txn_start start,
+               enum txn_level level)
+{
+    init(tree);
+    return txn_begin(manager, start, level, &tree->txn);
+}
+
+int tree_begin_beside(struct tree *tree, struct tree *other)
+{
+    init(tree);
+    return txn_begin_beside(other->txn, &tree->txn);
+}
+
+int tree_commit(struct tree *tree)
+{
+    return txn_commit(tree->txn, rules_settle, tree);
+}
+
+void tree_end(struct tree *tree)
+{
+    txn_end(tree->txn);
+    skiplist_free_all(&tree->rules);
+    buffer_free(&tree->moves);
+    init(tree);
+}
+
+int tree_note_move(struct tree *tree, uint64_t ino, struct place place)
+{
+    if (!tree->keeps_moves)
+        return 0;
+    uint8_t numbers[4 * VARINT_MAX];
+    uint8_t *end = put_varint(put_varint(numbers, ino), place.folder.table);
+    end = put_varint(put_varint(end, place.folder.ino), place.name.size);
+    buffer_append(&tree->moves, numbers, end - numbers);
+    buffer_append_slice(&tree->moves, place.name);
+    return buffer_status(&tree->moves);
+}
+
+bool tree_next_move(struct slice *moves, struct move *move)
+{
+    struct decoder decoder = {.rest = *moves};
+    move->ino = take_varint(&decoder);
+    move->place.folder.table = take_varint(&decoder);
+    move->place.folder.ino = take_varint(&decoder);
+    move->place.name = take_slice(&decoder, take_varint(&decoder));
+    *moves = decoder.rest;
+    return !decoder.failed;
+}
+
+int tree_find(struct tree *tree, struct place place, struct entry *entry)
+{
+    if (place.name.size > NAME_MAX)
+        return -ENAMETOOLONG;
+    struct key key;
+    struct engine_value value;
+    int error = txn_get(tree->txn, entry_key(&key, place), TXN_TRACKED, &value);
+    return error ? error : entry_decode(engine_value_slice(&value), entry);
+}
+
+int tree_lookup(struct tree *tree, struct place place, struct entry *entry)
+{
+    int error = tree_find(tree, place, entry);
+    if (error || !S_ISDIR(entry->attributes.mode))
+        return error;
+    return tree_folder(tree, subfolder(place.folder, entry->attributes.ino), entry, NULL);
+}
+
+int tree_folder(struct tree *tree, struct folder folder, struct entry *entry, struct head *head)
+{
+    struct key key;
+    struct engine_value value;
+    struct head ignored;
+    entry->attributes = (struct attributes){.ino = folder.ino};
+    int error = txn_get(tree->txn, folder_key(&key, folder, TAG_HEAD), TXN_TRACKED, &value);
+    if (!error)
+        error = head_decode(engine_value_slice(&value), head ? head : &ignored, entry);
+    if (!error)
+        error = txn_get(tree->txn, folder_key(&key, folder, TAG_TIMES), TXN_UNTRACKED, &value);
+    return error ? error : times_decode(engine_value_slice(&value), &entry->attributes);
+}
+
+struct listing {
+    size_t prefix_size;
+    name_visitor *visit;
+    void *context;
+};
+
+static int list_entry(void *context, struct slice key, struct slice value)
+{
+    struct listing *listing = context;
+    mode_t type;
+    uint64_t ino;
+    int error = entry_identify(value, &type, &ino);
+    return error
+               ? error
+               : listing->visit(listing->context, slice_skip(key, listing->prefix_size), type, ino);
+}
+
+int tree_list(struct tree *tree, struct folder folder, struct slice from, enum direction direction,
+              name_visitor *visit, void *context)
+{
+    struct key_range range;
+    struct listing listing = {entries_range(&range, folder).low.size, visit, context};
+    if (from.size > NAME_MAX)
+        return -ENAMETOOLONG;
+    if (from.size && direction == FORWARD) {
+        entry_key(&range.low, (struct place){folder, from});
+    } else if (from.size) {
+        entry_key(&range.high, (struct place){folder, from});
+        range.high.data[range.high.size++] = 0;
+    }
+    return txn_scan(tree->txn, key_range_of(&range), direction, TXN_TRACKED, list_entry, &listing);
+}
+
+static int stop_at_first(void *context, UNUSED struct slice name, UNUSED mode_t type,
+                         UNUSED uint64_t ino)
+{
+    *(int *)context = -ENOTEMPTY;
+    return VISIT_STOP;
+}
+
+int tree_check_empty(struct tree *tree, struct folder folder)
+{
+    int verdict = 0;
+    int error = tree_list(tree, folder, slice_of(NULL, 0), FORWARD, stop_at_first, &verdict);
+    return error ? error : verdict;
+}
+
+/* Gives -ELOOP for a cycle, which it finds by comparing each step with one that it keeps for
+ * longer and longer. */
+int tree_check_outside(struct tree *tree, struct folder folder, uint64_t ino)
+{
+    uint64_t kept = 0;
+    for (uint64_t steps = 1; folder.ino != ROOT_INO; steps++) {
+        if (folder.ino == ino || folder.ino == kept)
+            return folder.ino == ino ? -EINVAL : -ELOOP;
+        if ((steps & (steps - 1)) == 0)
+            kept = folder.ino;
+        struct entry entry;
+        struct head head;
+        int error = tree_folder(tree, folder, &entry, &head);
+        if (error)
+            return error;
+        folder.ino = head.parent;
+    }
+    return 0;
+}

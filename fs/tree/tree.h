@@ -1,0 +1,78 @@
+/* Tables, folders and records inside one transaction.
+ *
+ * The functions check the tree's own rules and give the error numbers of a file system. They check
+ * no permissions. After -ENOMEM, -ENOSPC, -EFBIG or -EIO a change may be half done, and the
+ * transaction must not commit. */
+#pragma once
+
+#include "base/skiplist.h"
+#include "fs/tree/entry.h"
+#include "txn/txn.h"
+
+struct tree {
+    struct txn *txn;
+    struct skiplist rules; /* what the commit must check; see rules.h */
+    bool keeps_moves;      /* the owner sets this to get `moves` */
+    struct buffer moves;
+};
+
+struct owner {
+    uid_t uid;
+    gid_t gid;
+};
+
+/* An entry that has a new place; or, with an empty name, a folder that was removed. */
+struct move {
+    uint64_t ino;
+    struct place place;
+};
+
+MUST_CHECK int tree_begin(struct tree *tree, struct manager *manager, enum txn_start start,
+                          enum txn_level level);
+/* Begins a tree for reading what `other` began with. */
+MUST_CHECK int tree_begin_beside(struct tree *tree, struct tree *other);
+/* As txn_commit(), with the tree's rules. */
+MUST_CHECK int tree_commit(struct tree *tree);
+/* Accepts a tree that is zeroed, failed to begin, or has ended. */
+void tree_end(struct tree *tree);
+
+/* After -EBUSY from tree_commit(): says in words which path caused the conflict, and how. */
+void tree_explain_conflict(struct tree *tree, struct buffer *out);
+/* Appends the place's path from the root, in quotes if it needs them. */
+void tree_append_path(struct tree *tree, struct place place, struct buffer *out);
+/* Takes the first move off a copy of `tree->moves`. */
+bool tree_next_move(struct slice *moves, struct move *move);
+
+/* Of a folder, this gives only the type and the inode number. */
+MUST_CHECK int tree_find(struct tree *tree, struct place place, struct entry *entry);
+/* Like tree_find(), with all of a folder's attributes. */
+MUST_CHECK int tree_lookup(struct tree *tree, struct place place, struct entry *entry);
+/* `head` may be NULL. */
+MUST_CHECK int tree_folder(struct tree *tree, struct folder folder, struct entry *entry,
+                           struct head *head);
+
+/* Returns as an item_visitor does. */
+typedef int name_visitor(void *context, struct slice name, mode_t type, uint64_t ino);
+/* Lists from the name `from` on, in byte order or against it. An empty `from` lists all. */
+MUST_CHECK int tree_list(struct tree *tree, struct folder folder, struct slice from,
+                         enum direction direction, name_visitor *visit, void *context);
+
+/* Checks that a new entry of that mode may be made at a free place, and fills it in. */
+MUST_CHECK int tree_new_entry(struct tree *tree, struct place place, mode_t mode,
+                              struct owner owner, struct entry *entry);
+/* Adds such an entry. A folder at the root becomes a bulk table. */
+MUST_CHECK int tree_add(struct tree *tree, struct place place, const struct entry *entry);
+/* Writes back an entry from tree_lookup() that the caller has changed. */
+MUST_CHECK int tree_save(struct tree *tree, struct place place, struct entry *entry);
+/* Writes back just the times of a folder, which conflicts with nothing but its removal. */
+MUST_CHECK int tree_save_times(struct tree *tree, struct folder folder,
+                               const struct attributes *attributes);
+/* Removes the entry that tree_find() gave. A folder must be empty. */
+MUST_CHECK int tree_remove(struct tree *tree, struct place place, const struct entry *entry);
+/* `flags` are those of renameat2(). */
+MUST_CHECK int tree_rename(struct tree *tree, struct place from, struct place to, unsigned flags);
+
+/* Gives a new store's root folder its owner and times. Does nothing to an older one. */
+MUST_CHECK int tree_ensure_root(struct tree *tree, struct owner owner);
+/* Moves all of a table to that engine. Returns -EFBIG if a record is too large for it. */
+MUST_CHECK int tree_move_table(struct tree *tree, uint64_t table, enum engine_kind kind);

@@ -1,0 +1,51 @@
+/* What the source files of a store share. */
+#pragma once
+
+#include "base/ticker.h"
+#include "catalog/catalog.h"
+#include "recovery/store.h"
+
+struct store {
+    struct io *io;
+    struct store_options options;
+    struct engine *engines[ENGINE_COUNT];
+    struct log *logs[ENGINE_COUNT];
+    struct manager manager;
+    bool managed; /* whether `manager` is set up */
+    uint64_t replayed;
+    uint64_t dropped;
+
+    pthread_mutex_t saving; /* held for a checkpoint or a save; guards the next two */
+    struct catalog_stamp catalog;
+    struct checkpoint_mark marks[ENGINE_COUNT];
+    _Atomic uint64_t checkpoints[ENGINE_COUNT];
+
+    struct ticker collector;
+    struct ticker checkpointer;
+    uint64_t collect_after; /* clock_steady(); each pauses for a while after a failure */
+    uint64_t prepare_after;
+    uint64_t checkpoint_after;
+};
+
+static inline struct engine_home store_home(const struct store *store, enum engine_kind kind)
+{
+    return (struct engine_home){store->io, store->catalog.store_id, kind};
+}
+
+/* create.c: makes sure that the folder holds a whole store, and creates one if it is empty. */
+MUST_CHECK int store_ensure(struct io *io, const struct store_options *options);
+
+/* What replay learns. */
+struct replay_result {
+    uint64_t serial;
+    hot_time catalog_changed;
+    engine_time logged[ENGINE_COUNT];
+};
+
+/* replay.c: with the engines at their checkpoints, finds the first hole, replays up to it, cuts
+ * both logs there and opens them. */
+MUST_CHECK int store_replay(struct store *store, struct replay_result *result);
+
+/* upkeep.c */
+MUST_CHECK int store_start_upkeep(struct store *store);
+void store_stop_upkeep(struct store *store);

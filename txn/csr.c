@@ -1,0 +1,142 @@
+#include "txn/csr.h"
+
+#include <pthread.h>
+
+#include "base/array.h"
+
+struct mapping {
+    hot_time anchor;
+    bulk_time bulk;
+};
+
+/* Serves the anchors from its first mapping up to `end`. */
+struct index {
+    hot_time end;
+    size_t count;
+    struct mapping mappings[CSR_INDEX_ENTRIES];
+};
+
+struct csr {
+    pthread_mutex_t mutex; /* guards everything */
+    struct index **indexes;
+    size_t count;
+    size_t capacity;
+    uint64_t lookups;
+};
+
+static int add_mapping(struct csr *csr, struct mapping mapping)
+{
+    struct index *open = csr->count ? csr->indexes[csr->count - 1] : NULL;
+    if (!open || open->count == CSR_INDEX_ENTRIES) {
+        struct index *fresh = malloc(sizeof *fresh);
+        if (!fresh || ARRAY_RESERVE(csr->indexes, csr->capacity, csr->count + 1)) {
+            free(fresh);
+            return -ENOMEM;
+        }
+        if (open)
+            open->end = mapping.anchor;
+        fresh->end.tick = UINT64_MAX;
+        fresh->count = 0;
+        open = csr->indexes[csr->count++] = fresh;
+    }
+    open->mappings[open->count++] = mapping;
+    return 0;
+}
+
+int csr_open(hot_time anchor, bulk_time bulk, struct csr **out)
+{
+    struct csr *csr = calloc(1, sizeof *csr);
+    if (!csr)
+        return -ENOMEM;
+    pthread_mutex_init(&csr->mutex, NULL);
+    int error = add_mapping(csr, (struct mapping){anchor, bulk});
+    if (error)
+        csr_close(csr);
+    else
+        *out = csr;
+    return error;
+}
+
+void csr_close(struct csr *csr)
+{
+    if (!csr)
+        return;
+    for (size_t i = 0; i < csr->count; i++)
+        free(csr->indexes[i]);
+    free(csr->indexes);
+    free(csr);
+}
+
+/* The last mapping at or before the anchor. Most anchors are young, so it looks from the end. */
+static bulk_time find(const struct csr *csr, hot_time anchor)
+{
+    size_t number = csr->count - 1;
+    while (number > 0 && csr->indexes[number]->mappings[0].anchor.tick > anchor.tick)
+        number--;
+    const struct index *index = csr->indexes[number];
+    INVARIANT(index->mappings[0].anchor.tick <= anchor.tick && anchor.tick < index->end.tick);
+    size_t low = 0, high = index->count;
+    while (high - low > 1) {
+        size_t middle = (low + high) / 2;
+        if (index->mappings[middle].anchor.tick <= anchor.tick)
+            low = middle;
+        else
+            high = middle;
+    }
+    return index->mappings[low].bulk;
+}
+
+bulk_time csr_select(struct csr *csr, hot_time anchor)
+{
+    pthread_mutex_lock(&csr->mutex);
+    csr->lookups++;
+    bulk_time bulk = find(csr, anchor);
+    pthread_mutex_unlock(&csr->mutex);
+    return bulk;
+}
+
+int csr_commit(struct csr *csr, hot_time anchor, bulk_time bulk)
+{
+    pthread_mutex_lock(&csr->mutex);
+    const struct index *open = csr->indexes[csr->count - 1];
+    const struct mapping *last = &open->mappings[open->count - 1];
+    bool in_order = anchor.tick > last->anchor.tick && bulk.tick > last->bulk.tick;
+    int error = in_order ? add_mapping(csr, (struct mapping){anchor, bulk}) : -EAGAIN;
+    pthread_mutex_unlock(&csr->mutex);
+    return error;
+}
+
+struct horizon csr_recycle(struct csr *csr, const struct horizon *anchors, engine_time *times)
+{
+    pthread_mutex_lock(&csr->mutex);
+    size_t kept = 0;
+    for (size_t i = 0; i < csr->count; i++) {
+        struct index *index = csr->indexes[i];
+        if (horizon_sees(anchors, index->mappings[0].anchor.tick, index->end.tick))
+            csr->indexes[kept++] = index;
+        else
+            free(index);
+    }
+    csr->count = kept;
+
+    struct horizon bulk = {.pinned = times, .floor = find(csr, (hot_time){anchors->floor}).tick};
+    for (size_t i = 0; i < anchors->pinned_count; i++) {
+        engine_time time = find(csr, (hot_time){anchors->pinned[i]}).tick;
+        if (time < bulk.floor)
+            times[bulk.pinned_count++] = time;
+    }
+    pthread_mutex_unlock(&csr->mutex);
+    return bulk;
+}
+
+void csr_count(struct csr *csr, counter_visitor *visit, void *context)
+{
+    pthread_mutex_lock(&csr->mutex);
+    uint64_t entries = 0;
+    for (size_t i = 0; i < csr->count; i++)
+        entries += csr->indexes[i]->count;
+    visit(context, "csr.entries", entries);
+    visit(context, "csr.indexes", csr->count);
+    visit(context, "csr.lookups", csr->lookups);
+    pthread_mutex_unlock(&csr->mutex);
+}

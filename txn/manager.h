@@ -1,0 +1,71 @@
+/* What all transactions of one store share.
+ *
+ * Lock order: the gate; the caller's own locks; `latch`; `collecting`; then the locks inside the
+ * engines, the registry and the pipeline, and `pins_mutex`. */
+#pragma once
+
+#include "txn/csr.h"
+#include "txn/gate.h"
+#include "txn/pipeline.h"
+
+/* Keeps one snapshot readable in both engines. */
+struct pin {
+    struct list link;
+    hot_time anchor;
+};
+
+struct manager {
+    struct io *io;
+    struct engine *engines[ENGINE_COUNT];
+    struct csr *csr;
+    struct pipeline pipeline;
+    struct gate gate;
+
+    /* The commit latch. Its holder validates, takes the next anchor and installs. */
+    pthread_mutex_t latch;
+    _Atomic engine_time catalog_changed; /* the anchor of the last commit that changed it */
+    engine_time logged[ENGINE_COUNT];    /* the time of each log's last record */
+    _Atomic uint64_t serial;
+
+    pthread_mutex_t pins_mutex;
+    struct list pins;
+    pthread_mutex_t collecting;
+
+    /* Writes that are not committed yet are held in memory, and all together limited. */
+    uint64_t uncommitted_max;
+    _Atomic uint64_t uncommitted;
+
+    _Atomic uint64_t commits[1 << ENGINE_COUNT]; /* by the set of engines written */
+    _Atomic uint64_t conflicts;
+};
+
+/* The engines are recovered, and the logs ready for the next commit. It owns none of them. */
+MUST_CHECK int manager_init(struct manager *manager, struct io *io, struct engine *const *engines,
+                            struct log *const *logs);
+/* All transactions must have ended. */
+void manager_destroy(struct manager *manager);
+
+/* Pins the last durable commit, or the `newest` even if a crash could still take it back. */
+void manager_pin(struct manager *manager, struct pin *pin, bool newest);
+/* Pins the same snapshot as `other`, which is pinned. */
+void manager_pin_again(struct manager *manager, struct pin *pin, const struct pin *other);
+void manager_unpin(struct manager *manager, struct pin *pin);
+
+/* Drops the versions and registry indexes that no snapshot needs. */
+MUST_CHECK int manager_collect(struct manager *manager);
+
+/* A number that nothing in the store has had: for inodes and contents. */
+uint64_t manager_next_serial(struct manager *manager);
+
+/* Counts memory against `uncommitted_max`. Returns -ENOSPC if it does not fit. */
+MUST_CHECK int manager_charge(struct manager *manager, uint64_t bytes);
+void manager_refund(struct manager *manager, uint64_t bytes);
+/* Whether a commit of that many bytes to the engine would be taken now: 0, -ENOSPC or -EIO. */
+MUST_CHECK int manager_check_room(struct manager *manager, enum engine_kind kind, uint64_t bytes);
+
+void manager_count(struct manager *manager, counter_visitor *visit, void *context);
+
+static inline hot_time manager_durable(const struct manager *manager)
+{
+    return (hot_time){manager->pipeline.durable};
+}

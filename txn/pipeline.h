@@ -1,0 +1,57 @@
+/* Pipelined group commit.
+ *
+ * A commit appends its records and moves on. One committer thread seals both logs at the same
+ * anchor, writes them side by side, and only then calls that anchor durable and tells whoever
+ * waits. So commits are acknowledged in commit order, and none before both of its parts are safe.
+ *
+ * After a failed write nothing more becomes durable. Thread-safe. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/clock.h"
+#include "base/list.h"
+#include "engines/log/log.h"
+
+struct pipeline_waiter {
+    struct list link;
+    hot_time anchor;
+    /* Called once, in any thread, with no lock held. Must not wait for a commit. */
+    void (*done)(struct pipeline_waiter *waiter, int error);
+};
+
+struct pipeline {
+    struct io *io;
+    struct log *logs[ENGINE_COUNT];
+    _Atomic engine_time visible; /* the last anchor that is installed and in the logs' queues */
+    _Atomic engine_time durable;
+    _Atomic int failure;
+
+    pthread_mutex_t mutex; /* guards the rest, and the logs' pending groups */
+    pthread_cond_t work;
+    pthread_cond_t progress;
+    struct list waiters; /* by anchor */
+    pthread_t thread;
+    bool threaded;
+    bool stopping;
+};
+
+void pipeline_init(struct pipeline *pipeline, struct io *io, struct log *const *logs,
+                   hot_time recovered);
+/* Without the thread, nothing is written until somebody calls pipeline_wait(). */
+MUST_CHECK int pipeline_start(struct pipeline *pipeline);
+/* Writes what is pending, and ends the thread. */
+void pipeline_stop(struct pipeline *pipeline);
+
+/* Under the commit latch: takes over the records that are not empty, one per engine, and makes the
+ * anchor visible. */
+void pipeline_append(struct pipeline *pipeline, struct buffer *records, hot_time anchor);
+/* Where every record that is appended from now on will lie, or after. */
+log_position pipeline_log_start(struct pipeline *pipeline, enum engine_kind kind);
+
+/* Calls the waiter back when its anchor is durable, which may be at once. */
+void pipeline_notify(struct pipeline *pipeline, struct pipeline_waiter *waiter);
+MUST_CHECK int pipeline_wait(struct pipeline *pipeline, hot_time anchor);
+
+/* Refuses all further commits, and says so in the daemon's log. */
+void pipeline_fail(struct pipeline *pipeline, int error);
