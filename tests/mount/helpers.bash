@@ -54,6 +54,8 @@ make_workspace() {
     umask 022
     cd "$WORK" || return
     start_watchdog
+    # The watchdog, and the timer of bats if BATS_TEST_TIMEOUT is set.
+    TIMERS=$(jobs -p)
 }
 
 # make_store [MOUNT-ARGUMENT...]: mounts a new store, and makes the tables `hot` and `bulk`.
@@ -170,8 +172,7 @@ kill_and_reap() {
 
 end_background_jobs() {
     local job family
-    for job in $(jobs -pr); do
-        [[ $job != "$WATCHDOG" && $job != "${DAEMON-}" ]] || continue
+    for job in $(jobs -pr | grep -vxF -e "$TIMERS" -e "${DAEMON-}"); do
         mapfile -t family < <(descendants "$job")
         disown "$job" 2> /dev/null || true
         kill -KILL "$job" "${family[@]}" 2> /dev/null || true
