@@ -45,6 +45,13 @@ void manager_pin_again(struct manager *manager, struct pin *pin, const struct pi
     pthread_mutex_unlock(&manager->pins_mutex);
 }
 
+void manager_pin_forward(struct manager *manager, struct pin *pin)
+{
+    pthread_mutex_lock(&manager->pins_mutex);
+    pin->anchor.tick = manager->pipeline.visible;
+    pthread_mutex_unlock(&manager->pins_mutex);
+}
+
 void manager_unpin(struct manager *manager, struct pin *pin)
 {
     pthread_mutex_lock(&manager->pins_mutex);

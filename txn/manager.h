@@ -49,6 +49,8 @@ void manager_destroy(struct manager *manager);
 void manager_pin(struct manager *manager, struct pin *pin, bool newest);
 /* Pins the same snapshot as `other`, which is pinned. */
 void manager_pin_again(struct manager *manager, struct pin *pin, const struct pin *other);
+/* Under the commit latch: moves a pin on to the newest commit. */
+void manager_pin_forward(struct manager *manager, struct pin *pin);
 void manager_unpin(struct manager *manager, struct pin *pin);
 
 /* Drops the versions and registry indexes that no snapshot needs. */

@@ -38,7 +38,8 @@ enum txn_writing {
 
 MUST_CHECK int txn_begin(struct manager *manager, enum txn_start start, enum txn_level level,
                          struct txn **out);
-/* Begins a transaction that sees what `other` would see without its writes. */
+/* Begins a transaction that sees what `other` would see without its writes. If that one was
+ * TXN_ALONE and has committed, it sees the state just after the commit. */
 MUST_CHECK int txn_begin_beside(struct txn *other, struct txn **out);
 /* Discards what is not committed. Accepts NULL. */
 void txn_end(struct txn *txn);
@@ -86,7 +87,7 @@ typedef int txn_settler(void *context);
 
 /* Makes the writes visible; they are durable once txn_anchor() is. The caller is inside the gate if
  * there are any. Returns -EBUSY for a conflict. Whatever it returns, nothing but txn_anchor(),
- * txn_conflict() and txn_end() may follow. */
+ * txn_conflict(), txn_begin_beside() and txn_end() may follow. */
 MUST_CHECK int txn_commit(struct txn *txn, txn_settler *settle, void *context);
 
 enum conflict_kind {

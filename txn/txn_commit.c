@@ -138,6 +138,8 @@ static void publish(struct txn *txn, struct commit *commit)
     manager->commits[fields.parts]++;
     pipeline_append(&manager->pipeline, commit->records, fields.anchor);
     txn->anchor = fields.anchor;
+    if (txn_is_alone(txn))
+        manager_pin_forward(manager, &txn->pin);
 }
 
 /* The newest anchor needs no pin while the latch is held: the collector's floor cannot pass it. */

@@ -1,0 +1,217 @@
+/* Cuts the writes to a `.batch` handle into lines and `putn` bytes. */
+#include <stdlib.h>
+
+#include "fs/batch/batch_state.h"
+#include "fs/batch/text.h"
+#include "fs/tree/content.h"
+
+int batch_open(const struct batch_options *options, struct batch **out)
+{
+    *out = calloc(1, sizeof **out);
+    if (!*out)
+        return -ENOMEM;
+    (*out)->options = *options;
+    return 0;
+}
+
+static void drop_payload(struct batch *batch)
+{
+    buffer_reset(&batch->payload);
+    manager_refund(batch->options.manager, batch->payload_charged);
+    batch->payload_charged = 0;
+}
+
+void batch_close(struct batch *batch)
+{
+    batch_end_txn(batch, PHASE_IDLE);
+    drop_payload(batch);
+    line_parser_free(&batch->parser);
+    buffer_free(&batch->replies.bytes);
+    buffer_free(&batch->reason);
+    buffer_free(&batch->partial);
+    buffer_free(&batch->payload);
+    buffer_free(&batch->script);
+    free(batch);
+}
+
+static size_t unread(const struct batch *batch)
+{
+    return batch->replies.bytes.size - batch->replies.taken;
+}
+
+static void hand_over(struct batch *batch, const struct line *line, int error)
+{
+    if (!error && unread(batch) > BATCH_REPLIES_MAX) {
+        buffer_append_text(&batch->reason, "too many replies are not read yet");
+        error = -E2BIG;
+    }
+    error = batch_take_line(batch, line, error);
+    if (!batch->write_error)
+        batch->write_error = error;
+}
+
+/* Fails the `putn` line at once. Its bytes are dropped as they come. */
+static void refuse_putn(struct batch *batch, int error)
+{
+    batch->putn_dropped = true;
+    drop_payload(batch);
+    hand_over(batch, &batch->putn, error);
+}
+
+/* The path is kept in front of the bytes. */
+static void start_putn(struct batch *batch, const struct line *line, int error)
+{
+    batch->putn = *line;
+    batch->awaited = (uint64_t)line->number;
+    batch->putn_dropped = false;
+    if (!error && batch->awaited > BULK_RECORD_MAX)
+        error = -EFBIG;
+    if (!error)
+        error = manager_charge(batch->options.manager, batch->awaited);
+    batch->payload_charged = error ? 0 : batch->awaited;
+    if (error || batch->phase == PHASE_SKIPPING || (batch->phase == PHASE_IDLE && batch->doomed))
+        refuse_putn(batch, error);
+    else
+        buffer_append_slice(&batch->payload, line->path);
+}
+
+static void take_payload(struct batch *batch, struct slice *bytes)
+{
+    struct slice part = slice_of(bytes->data, min_u64(bytes->size, batch->awaited));
+    *bytes = slice_skip(*bytes, part.size);
+    batch->awaited -= part.size;
+    if (batch->putn_dropped)
+        return;
+    buffer_append_slice(&batch->payload, part);
+    if (buffer_status(&batch->payload)) {
+        refuse_putn(batch, -ENOMEM);
+    } else if (batch->awaited == 0) {
+        batch->putn.path.data = batch->payload.data;
+        batch->putn.text = slice_skip(buffer_slice(&batch->payload), batch->putn.path.size);
+        hand_over(batch, &batch->putn, 0);
+        drop_payload(batch);
+    }
+}
+
+static void take_line(struct batch *batch, struct slice text)
+{
+    struct line line;
+    buffer_reset(&batch->reason);
+    int error = line_parse(&batch->parser, text, &line, &batch->reason);
+    if (line.verb == VERB_PUTN && line.number > 0)
+        start_putn(batch, &line, error);
+    else if (line.verb != VERB_NONE)
+        hand_over(batch, &line, error);
+    buffer_reset(&batch->partial);
+}
+
+/* Fails the line in progress at once. The rest of it is dropped as it comes. */
+static void refuse_line(struct batch *batch, int error, const char *reason)
+{
+    batch->overlong = true;
+    buffer_reset(&batch->partial);
+    buffer_reset(&batch->reason);
+    buffer_append_text(&batch->reason, reason);
+    hand_over(batch, &(struct line){.verb = VERB_UNKNOWN}, error);
+}
+
+static void take_text(struct batch *batch, struct slice *bytes)
+{
+    const uint8_t *newline = memchr(bytes->data, '\n', bytes->size);
+    struct slice text =
+        slice_of(bytes->data, newline ? (size_t)(newline - bytes->data) : bytes->size);
+    *bytes = slice_skip(*bytes, text.size + (newline != NULL));
+    if (batch->partial.size == 0)
+        batch->doomed = batch->write_error != 0;
+    if (!batch->overlong && batch->partial.size + text.size > BATCH_LINE_MAX)
+        refuse_line(batch, -E2BIG, "the line is longer than 1 MiB; use putn");
+    if (!batch->overlong && (batch->partial.size || !newline)) {
+        buffer_append_slice(&batch->partial, text);
+        text = buffer_slice(&batch->partial);
+        if (buffer_status(&batch->partial))
+            refuse_line(batch, -ENOMEM, "");
+    }
+    if (batch->overlong)
+        batch->overlong = !newline;
+    else if (newline || text_is(text_trim(text), "commit"))
+        take_line(batch, text);
+}
+
+static void start_call(struct batch *batch, struct interruption interruption)
+{
+    batch_expire(batch);
+    replies_compact(&batch->replies);
+    batch->interruption = interruption;
+    batch->write_error = 0;
+    /* While it works it is not idle, however long that takes. */
+    batch->ticket.last_active = UINT64_MAX / 2;
+}
+
+static int end_call(struct batch *batch)
+{
+    batch->ticket.last_active = clock_steady();
+    if (batch->phase == PHASE_OPEN && !batch->counted) {
+        batch->counted = quota_take(batch->options.quota) == 0;
+        if (!batch->counted) {
+            batch_lose_txn(batch, "too many transactions are open");
+            return -EMFILE;
+        }
+    }
+    return batch->write_error ? batch->write_error : buffer_status(&batch->replies.bytes);
+}
+
+int batch_write(struct batch *batch, struct slice bytes, struct interruption interruption)
+{
+    start_call(batch, interruption);
+    /* Even the replies that say so take memory, so in the end nothing is taken at all. */
+    if (unread(batch) > BATCH_REPLIES_MAX + BATCH_LINE_MAX ||
+        buffer_status(&batch->replies.bytes)) {
+        batch_abandon(batch);
+        batch->refusing = true;
+    }
+    if (batch->refusing)
+        return -E2BIG;
+    while (bytes.size) {
+        if (batch->awaited)
+            take_payload(batch, &bytes);
+        else
+            take_text(batch, &bytes);
+    }
+    return end_call(batch);
+}
+
+hot_time batch_anchor(const struct batch *batch)
+{
+    return batch->anchor;
+}
+
+bool batch_is_unfinished(const struct batch *batch)
+{
+    return batch->phase == PHASE_OPEN || batch->partial.size || batch->awaited;
+}
+
+int batch_finish(struct batch *batch, struct interruption interruption, const char **reason)
+{
+    start_call(batch, interruption);
+    if (batch->partial.size)
+        take_line(batch, buffer_slice(&batch->partial));
+    *reason = batch->awaited ? "putn was cut short" : buffer_text(&batch->reason);
+    return batch->awaited ? -EINVAL : batch->write_error;
+}
+
+void batch_abandon(struct batch *batch)
+{
+    batch_lose_txn(batch, "a signal killed its writer");
+    buffer_reset(&batch->partial);
+    drop_payload(batch);
+    batch->awaited = 0;
+    batch->overlong = false;
+}
+
+void batch_expire(struct batch *batch)
+{
+    uint64_t timeout = batch->words.timeout_seconds * SECOND;
+    if (batch->phase == PHASE_OPEN && timeout &&
+        clock_steady() > batch->ticket.last_active + timeout)
+        batch_lose_txn(batch, "the transaction was idle for too long, and has expired");
+}

@@ -1,0 +1,76 @@
+/* The replies of a `.batch` handle, from when they are made until they are read. */
+#include "fs/batch/batch_state.h"
+
+void replies_count(struct replies *replies)
+{
+    replies->unsettled++;
+    replies->marked++;
+}
+
+void replies_add_ok(struct batch *batch)
+{
+    if (batch->options.keeps_replies)
+        buffer_append_text(&batch->replies.bytes, "ok\n");
+    replies_count(&batch->replies);
+}
+
+void replies_add_error(struct batch *batch, int error)
+{
+    if (batch->options.keeps_replies)
+        buffer_printf(&batch->replies.bytes, "error %s %s\n", strerrorname_np(-error),
+                      batch->reason.size ? buffer_text(&batch->reason) : error_text(error));
+    replies_count(&batch->replies);
+}
+
+void replies_mark(struct replies *replies)
+{
+    replies->mark = replies->bytes.size;
+    replies->marked = 0;
+    replies->seen = false;
+}
+
+void replies_rewind(struct replies *replies)
+{
+    replies->bytes.size = replies->mark;
+    replies->released = min_u64(replies->released, replies->mark);
+    replies->unsettled -= min_u64(replies->unsettled, replies->marked);
+    replies->marked = 0;
+}
+
+void batch_settle(struct batch *batch, int error)
+{
+    struct replies *replies = &batch->replies;
+    if (error) {
+        batch_lose_txn(batch, "the store has failed");
+        batch->anchor = manager_durable(batch->options.manager);
+        replies->bytes.size = replies->released;
+        buffer_reset(&batch->reason);
+        buffer_append_text(&batch->reason, "the store failed before this was durable");
+        for (size_t count = replies->unsettled; count > 0; count--)
+            replies_add_error(batch, error);
+    }
+    replies->released = replies->bytes.size;
+    replies->unsettled = 0;
+}
+
+struct slice batch_read(struct batch *batch, size_t size)
+{
+    struct replies *replies = &batch->replies;
+    struct slice rest = slice_skip(buffer_slice(&replies->bytes), replies->taken);
+    rest.size = min_u64(size, replies->released - replies->taken);
+    replies->taken += rest.size;
+    replies->seen |= replies->taken > replies->mark;
+    return rest;
+}
+
+void replies_compact(struct replies *replies)
+{
+    if (replies->taken < replies->bytes.size / 2)
+        return;
+    buffer_consume(&replies->bytes, replies->taken);
+    replies->released -= replies->taken;
+    replies->mark -= min_u64(replies->mark, replies->taken);
+    replies->taken = 0;
+    if (replies->bytes.size == 0)
+        buffer_reset(&replies->bytes);
+}

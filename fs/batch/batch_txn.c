@@ -1,0 +1,273 @@
+/* The transactions of a `.batch` handle.
+ *
+ * Lines run as they come, on the newest state and without a lock. If the commit then conflicts and
+ * no reply has been read, they run once more under the commit latch, where nothing can interfere.
+ */
+#include "fs/batch/batch_state.h"
+#include "fs/batch/verbs.h"
+
+static int refuse(struct batch *batch, int error, const char *reason)
+{
+    buffer_append_text(&batch->reason, reason);
+    return error;
+}
+
+static void note_anchor(struct batch *batch)
+{
+    batch->anchor.tick = max_u64(batch->anchor.tick, txn_anchor(batch->tree.txn).tick);
+}
+
+void batch_end_txn(struct batch *batch, enum batch_phase phase)
+{
+    struct manager *manager = batch->options.manager;
+    tree_end(&batch->tree);
+    if (batch->words.exclusive)
+        gate_release(&manager->gate, &batch->ticket);
+    if (batch->counted)
+        quota_return(batch->options.quota);
+    batch->counted = batch->words.exclusive = false;
+    buffer_reset(&batch->script);
+    manager_refund(manager, batch->script_charged);
+    batch->script_charged = 0;
+    batch->phase = phase;
+}
+
+void batch_lose_txn(struct batch *batch, const char *reason)
+{
+    if (batch->phase != PHASE_OPEN)
+        return;
+    batch_end_txn(batch, PHASE_LOST);
+    batch->lost_reason = reason;
+}
+
+static int begin(struct batch *batch, const struct words *words)
+{
+    struct manager *manager = batch->options.manager;
+    batch->words = *words;
+    batch->words.read_only |= batch->options.read_only;
+    if (!words->sets_timeout)
+        batch->words.timeout_seconds = batch->options.timeout_seconds;
+    replies_mark(&batch->replies);
+    int error =
+        words->exclusive ? gate_acquire(&manager->gate, &batch->ticket, batch->interruption) : 0;
+    /* A reader of the durable state has no sync to wait for, but must see this handle's commits. */
+    bool durable = batch->words.read_only && !words->exclusive &&
+                   batch->anchor.tick <= manager_durable(manager).tick;
+    enum txn_level level =
+        batch->words.read_only && words->level == TXN_SERIALIZABLE ? TXN_SNAPSHOT : words->level;
+    return error
+               ? error
+               : tree_begin(&batch->tree, manager, durable ? TXN_AT_DURABLE : TXN_AT_NEWEST, level);
+}
+
+/* Gives the line's reply only if it succeeds. */
+static int run(struct batch *batch, const struct line *line)
+{
+    struct replies *replies = &batch->replies;
+    size_t size_before = replies->bytes.size;
+    struct verb_context context = {
+        .tree = &batch->tree,
+        .caller = batch->options.caller,
+        .read_only = batch->words.read_only,
+        .reply = batch->options.keeps_replies ? &replies->bytes : NULL,
+        .reply_max = replies->taken + BATCH_REPLIES_MAX,
+        .reason = &batch->reason,
+    };
+    txn_refresh(batch->tree.txn);
+    int error = verb_run(&context, line);
+    note_anchor(batch);
+    if (error) {
+        replies->bytes.size = size_before;
+        replies->bytes.failed = false;
+    } else {
+        replies_count(replies);
+    }
+    return error;
+}
+
+/* In the script a line is its struct, its path and its text. */
+static int remember(struct batch *batch, const struct line *line)
+{
+    if (batch->replies.seen || batch->words.read_only)
+        return 0;
+    size_t size = sizeof *line + line->path.size + line->text.size;
+    int error = manager_charge(batch->options.manager, size);
+    if (error)
+        return error;
+    batch->script_charged += size;
+    buffer_append(&batch->script, line, sizeof *line);
+    buffer_append_slice(&batch->script, line->path);
+    buffer_append_slice(&batch->script, line->text);
+    return buffer_status(&batch->script);
+}
+
+static bool recall(struct slice *script, struct line *line)
+{
+    if (script->size == 0)
+        return false;
+    memcpy(line, script->data, sizeof *line);
+    line->path.data = script->data + sizeof *line;
+    line->text.data = line->path.data + line->path.size;
+    *script = slice_skip(*script, sizeof *line + line->path.size + line->text.size);
+    return true;
+}
+
+static void add_skipped(struct batch *batch)
+{
+    buffer_reset(&batch->reason);
+    replies_add_error(batch, refuse(batch, -ECANCELED, "skipped after an earlier failure"));
+}
+
+static int commit_tree(struct batch *batch)
+{
+    int error = tree_commit(&batch->tree);
+    if (!error)
+        note_anchor(batch);
+    return error;
+}
+
+static int start_over(struct batch *batch)
+{
+    tree_end(&batch->tree);
+    replies_rewind(&batch->replies);
+    return tree_begin(&batch->tree, batch->options.manager, TXN_ALONE, TXN_SNAPSHOT);
+}
+
+/* Replaces the replies of all lines from `begin` on. Sets `*failed_early` if one of them fails now,
+ * so that the `commit` line counts as skipped. */
+static int run_script_again(struct batch *batch, bool *failed_early)
+{
+    int error = start_over(batch);
+    if (error)
+        replies_add_error(batch, error);
+    else
+        replies_add_ok(batch);
+    struct slice script = buffer_slice(&batch->script);
+    for (struct line line; recall(&script, &line);) {
+        if (error)
+            add_skipped(batch);
+        else if ((error = run(batch, &line)))
+            replies_add_error(batch, error);
+    }
+    *failed_early = error != 0;
+    return error ? error : commit_tree(batch);
+}
+
+static int run_line_again(struct batch *batch, const struct line *line)
+{
+    int error = start_over(batch);
+    if (!error)
+        error = run(batch, line);
+    return error ? error : commit_tree(batch);
+}
+
+/* Commits a transaction from `begin`, or else that of the `only` line. */
+static int commit(struct batch *batch, const struct line *only, bool *failed_early)
+{
+    struct gate *gate = &batch->options.manager->gate;
+    if (txn_write_count(batch->tree.txn) == 0)
+        return 0;
+    int error = gate_enter(gate, &batch->ticket, batch->interruption);
+    if (error)
+        return error;
+    error = commit_tree(batch);
+    if (error == -EBUSY && !batch->replies.seen)
+        error = only ? run_line_again(batch, only) : run_script_again(batch, failed_early);
+    gate_leave(gate);
+    if (error == -EBUSY) {
+        tree_explain_conflict(&batch->tree, &batch->reason);
+        /* The reason names another commit, which a crash must not take back. */
+        batch->anchor.tick = batch->options.manager->pipeline.visible;
+    }
+    return error;
+}
+
+static int take_commit(struct batch *batch)
+{
+    bool failed_early = false;
+    int error = commit(batch, NULL, &failed_early);
+    if (failed_early)
+        add_skipped(batch);
+    else if (error)
+        replies_add_error(batch, error);
+    else
+        replies_add_ok(batch);
+    batch_end_txn(batch, PHASE_IDLE);
+    return error;
+}
+
+/* A line outside a transaction is one by itself. */
+static int take_lone_line(struct batch *batch, const struct line *line)
+{
+    int error = begin(batch, &(struct words){.read_only = !verb_writes(line->verb)});
+    if (!error)
+        error = run(batch, line);
+    if (!error)
+        error = commit(batch, line, NULL);
+    if (error)
+        replies_rewind(&batch->replies);
+    batch_end_txn(batch, PHASE_IDLE);
+    return error;
+}
+
+/* Gives the line's reply only if it succeeds. */
+static int take_sound_line(struct batch *batch, const struct line *line)
+{
+    bool open = batch->phase != PHASE_IDLE;
+    int error = 0;
+    switch (line->verb) {
+    case VERB_BEGIN:
+        if (open)
+            return refuse(batch, -EINVAL, "a transaction is open already");
+        error = begin(batch, &batch->parser.words);
+        batch->phase = PHASE_OPEN;
+        break;
+    case VERB_COMMIT:
+    case VERB_ABORT:
+        if (!open)
+            return refuse(batch, -EINVAL, "no transaction is open");
+        batch_end_txn(batch, PHASE_IDLE);
+        break;
+    default:
+        if (!open)
+            return take_lone_line(batch, line);
+        error = remember(batch, line);
+        return error ? error : run(batch, line);
+    }
+    if (!error)
+        replies_add_ok(batch);
+    return error;
+}
+
+/* What follows a line that failed or was skipped. */
+static enum batch_phase phase_after_failure(const struct batch *batch, enum verb verb)
+{
+    if (verb == VERB_COMMIT || verb == VERB_ABORT)
+        return PHASE_IDLE;
+    return batch->phase != PHASE_IDLE || verb == VERB_BEGIN ? PHASE_SKIPPING : PHASE_IDLE;
+}
+
+/* A write fails if it carries the end of a transaction that was meant to commit and did not. */
+static int skip(struct batch *batch, enum verb verb)
+{
+    add_skipped(batch);
+    batch->phase = phase_after_failure(batch, verb);
+    return batch->phase == PHASE_IDLE && verb != VERB_ABORT ? -ECANCELED : 0;
+}
+
+int batch_take_line(struct batch *batch, const struct line *line, int error)
+{
+    if (batch->phase == PHASE_SKIPPING || (batch->phase == PHASE_IDLE && batch->doomed))
+        return skip(batch, line->verb);
+    if (!error && batch->phase == PHASE_LOST && line->verb != VERB_ABORT)
+        error = refuse(batch, -ECANCELED, batch->lost_reason);
+    if (!error && batch->phase == PHASE_OPEN && line->verb == VERB_COMMIT)
+        return take_commit(batch);
+    if (!error)
+        error = take_sound_line(batch, line);
+    if (error) {
+        replies_add_error(batch, error);
+        batch_end_txn(batch, phase_after_failure(batch, line->verb));
+    }
+    return error;
+}

@@ -1,0 +1,339 @@
+#include "fs/batch/verbs.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/quote.h"
+#include "fs/batch/text.h"
+#include "fs/tree/content.h"
+
+enum {
+    FOLDER_MODE = S_IFDIR | 0755,
+    RECORD_MODE = S_IFREG | 0644,
+};
+
+/* A line, and where its path leads. */
+struct target {
+    const struct verb_context *context;
+    struct tree *tree;
+    const struct line *line;
+    const char *complaint; /* for an error that its number does not explain */
+    struct place place;
+    bool exists;
+    struct entry entry;
+};
+
+static int complain(struct target *target, int error, const char *complaint)
+{
+    target->complaint = complaint;
+    return error;
+}
+
+/* Takes the next name off a path. It is empty at the end. */
+static struct slice take_name(struct slice *path)
+{
+    while (path->size) {
+        const uint8_t *slash = memchr(path->data, '/', path->size);
+        struct slice name = slice_of(path->data, slash ? (size_t)(slash - path->data) : path->size);
+        *path = slice_skip(*path, name.size + (slash != NULL));
+        if (name.size && !slice_equal(name, slice_text(".")))
+            return name;
+    }
+    return *path;
+}
+
+static int check_path(struct target *target)
+{
+    struct slice path = target->line->path;
+    if (path.data[0] == '/' || memchr(path.data, 0, path.size))
+        return complain(target, -EINVAL, "a path is relative to the root, and has no NUL byte");
+    bool first = true;
+    for (struct slice name; (name = take_name(&path)).size; first = false) {
+        if (slice_equal(name, slice_text("..")))
+            return complain(target, -EINVAL, "a path may not contain ..");
+        if (first && name.data[0] == '.')
+            return complain(target, -EPERM, "names at the root that start with a dot are reserved");
+    }
+    return 0;
+}
+
+static int find(struct target *target, struct folder folder, struct slice name)
+{
+    target->place = (struct place){folder, name};
+    int error = access_check_folder(target->tree, target->context->caller, folder, X_OK);
+    if (!error)
+        error = tree_find(target->tree, target->place, &target->entry);
+    target->exists = !error;
+    return error == -ENOENT ? 0 : error;
+}
+
+static int prepare_new(struct target *target, mode_t mode)
+{
+    const struct caller *caller = target->context->caller;
+    if (target->place.folder.table == CATALOG_TABLE)
+        return S_ISDIR(mode)
+                   ? complain(target, -ENOENT, "there is no such table; make it with mkdir")
+                   : complain(target, -EPERM, "a record must be inside a table");
+    int error = access_check_folder(target->tree, caller, target->place.folder, W_OK);
+    return error ? error
+                 : tree_new_entry(target->tree, target->place, mode, caller->owner, &target->entry);
+}
+
+static int make_folder(struct target *target)
+{
+    int error = prepare_new(target, FOLDER_MODE);
+    if (!error)
+        error = tree_add(target->tree, target->place, &target->entry);
+    target->exists = !error;
+    return error;
+}
+
+/* Follows the path as far as it exists. Links are not followed: one could lead out of the store. */
+static int walk(struct target *target, bool making_folders)
+{
+    struct slice path = target->line->path;
+    struct attributes *attributes = &target->entry.attributes;
+    target->place.folder = ROOT_FOLDER;
+    target->exists = true;
+    *attributes = (struct attributes){.ino = ROOT_INO, .mode = S_IFDIR};
+    int error = check_path(target);
+    for (struct slice name; !error && (name = take_name(&path)).size;) {
+        if (!target->exists && making_folders)
+            error = make_folder(target);
+        if (error || !target->exists)
+            break;
+        if (!S_ISDIR(attributes->mode))
+            return -ENOTDIR;
+        error = find(target, subfolder(target->place.folder, attributes->ino), name);
+    }
+    return error;
+}
+
+/* Walks to a record, which need not exist, and checks that the caller may use it that way. */
+static int walk_to_record(struct target *target, int wanted)
+{
+    int error = walk(target, wanted & W_OK);
+    if (error || !target->exists)
+        return error;
+    if (S_ISDIR(target->entry.attributes.mode))
+        return -EISDIR;
+    if (S_ISLNK(target->entry.attributes.mode))
+        return complain(target, -ELOOP, "it is a symbolic link, and those are not followed");
+    return access_check(target->context->caller, &target->entry.attributes, wanted);
+}
+
+static int read_bytes(struct target *target, uint64_t offset, size_t size, uint8_t *out)
+{
+    return content_read(target->tree, target->place.folder.table, &target->entry, offset, size,
+                        out);
+}
+
+static int answer(struct target *target, const char *reply)
+{
+    if (target->context->reply)
+        buffer_append_text(target->context->reply, reply);
+    return 0;
+}
+
+static int answer_number(struct target *target, int64_t number)
+{
+    if (target->context->reply)
+        buffer_printf(target->context->reply, "ok %" PRId64 "\n", number);
+    return 0;
+}
+
+static int check_reply_room(struct target *target, uint64_t size)
+{
+    if (target->context->reply->size + size <= target->context->reply_max)
+        return 0;
+    return complain(target, -E2BIG, "the replies that are not read yet would pass their limit");
+}
+
+static int run_get(struct target *target)
+{
+    int error = walk_to_record(target, R_OK);
+    if (error || !target->exists || !target->context->reply)
+        return error ? error : answer(target, "none\n");
+    uint64_t size = target->entry.attributes.size;
+    error = check_reply_room(target, size);
+    if (!error)
+        error = answer_number(target, (int64_t)size);
+    uint8_t *bytes = error ? NULL : buffer_extend(target->context->reply, size);
+    return bytes ? read_bytes(target, 0, size, bytes) : error ? error : -ENOMEM;
+}
+
+/* Replaces or creates the record that the walk led to. */
+static int store(struct target *target, struct slice bytes, bool with_newline)
+{
+    struct tree *tree = target->tree;
+    struct entry *entry = &target->entry;
+    uint64_t table = target->place.folder.table;
+    int error =
+        target->exists ? content_resize(tree, table, entry, 0) : prepare_new(target, RECORD_MODE);
+    if (!error)
+        error = content_check(tree, table, bytes.size + with_newline, bytes.size);
+    if (!error)
+        error = content_write(tree, table, entry, 0, bytes);
+    if (!error && with_newline)
+        error = content_write(tree, table, entry, bytes.size, slice_text("\n"));
+    if (error || !target->exists)
+        return error ? error : tree_add(tree, target->place, entry);
+    entry->attributes.mtime = entry->attributes.ctime = clock_wall();
+    entry->attributes.mode =
+        access_mode_after_write(entry->attributes.mode, target->context->caller->owner.uid);
+    return tree_save(tree, target->place, entry);
+}
+
+static int run_put(struct target *target)
+{
+    int error = walk_to_record(target, W_OK);
+    if (!error)
+        error = store(target, target->line->text, target->line->verb == VERB_PUT);
+    return error ? error : answer(target, "ok\n");
+}
+
+static int run_del(struct target *target)
+{
+    int error = walk(target, false);
+    if (error || !target->exists)
+        return error ? error : answer(target, "none\n");
+    if (S_ISDIR(target->entry.attributes.mode))
+        return -EISDIR;
+    error = access_check_removal(target->tree, target->context->caller, target->place.folder,
+                                 &target->entry.attributes);
+    if (!error)
+        error = tree_remove(target->tree, target->place, &target->entry);
+    return error ? error : answer(target, "ok\n");
+}
+
+static int read_integer(struct target *target, int wanted, int64_t *number)
+{
+    *number = 0;
+    int error = walk_to_record(target, wanted);
+    if (error || !target->exists)
+        return error;
+    const struct entry *entry = &target->entry;
+    if (is_chunked(&entry->attributes) ||
+        text_parse_integer(text_trim(slice_of(entry->data, entry->attributes.size)), number))
+        return complain(target, -EINVAL, "it does not hold a 64-bit decimal integer");
+    return 0;
+}
+
+static int run_add(struct target *target)
+{
+    int64_t sum;
+    int error = read_integer(target, R_OK | W_OK, &sum);
+    if (error)
+        return error;
+    if (__builtin_add_overflow(sum, target->line->number, &sum))
+        return complain(target, -ERANGE, "the sum does not fit 64 bits");
+    char text[24];
+    snprintf(text, sizeof text, "%" PRId64, sum);
+    error = store(target, slice_text(text), true);
+    return error ? error : answer_number(target, sum);
+}
+
+static int require(struct target *target, bool holds, const char *complaint)
+{
+    return holds ? answer(target, "ok\n") : complain(target, -ECANCELED, complaint);
+}
+
+static int run_min(struct target *target)
+{
+    int64_t number;
+    int error = read_integer(target, R_OK, &number);
+    return error ? error
+                 : require(target, number >= target->line->number, "it is below the minimum");
+}
+
+static int run_check(struct target *target)
+{
+    struct slice text = target->line->text;
+    int error = walk_to_record(target, R_OK);
+    if (error || !target->exists)
+        return error ? error : require(target, false, "it does not exist");
+    bool equal = target->entry.attributes.size == text.size + 1;
+    uint8_t piece[CHUNK_SIZE];
+    for (size_t done = 0; !error && equal && done < text.size; done += sizeof piece) {
+        size_t size = min_u64(sizeof piece, text.size - done);
+        error = read_bytes(target, done, size, piece);
+        equal = !error && memcmp(piece, text.data + done, size) == 0;
+    }
+    if (!error && equal)
+        error = read_bytes(target, text.size, 1, piece);
+    return error ? error : require(target, equal && piece[0] == '\n', "it holds something else");
+}
+
+static int run_absent(struct target *target)
+{
+    int error = walk(target, false);
+    if (error && error != -ENOTDIR)
+        return error;
+    return require(target, error || !target->exists, "it exists");
+}
+
+struct names {
+    struct target *target;
+    struct buffer lines;
+    int64_t count;
+};
+
+static int add_name(void *context, struct slice name, UNUSED mode_t type, UNUSED uint64_t ino)
+{
+    struct names *names = context;
+    int error = 0;
+    if (names->target->context->reply) {
+        quote_append(&names->lines, name);
+        buffer_append_byte(&names->lines, '\n');
+        error = check_reply_room(names->target, names->lines.size);
+    }
+    return error ? error : ++names->count == names->target->line->number ? VISIT_STOP : 0;
+}
+
+static int run_scan(struct target *target)
+{
+    const struct line *line = target->line;
+    int error = walk(target, false);
+    if (error || !target->exists || !S_ISDIR(target->entry.attributes.mode))
+        return error ? error : target->exists ? -ENOTDIR : -ENOENT;
+    struct folder folder = subfolder(target->place.folder, target->entry.attributes.ino);
+    struct names names = {.target = target};
+    error = access_check_folder(target->tree, target->context->caller, folder, R_OK);
+    if (!error && line->number > 0)
+        error = tree_list(target->tree, folder, line->text,
+                          line->verb == VERB_SCAN ? FORWARD : BACKWARD, add_name, &names);
+    if (!error)
+        error = buffer_status(&names.lines);
+    if (!error && target->context->reply) {
+        answer_number(target, names.count);
+        buffer_append_slice(target->context->reply, buffer_slice(&names.lines));
+    }
+    buffer_free(&names.lines);
+    return error;
+}
+
+int verb_run(const struct verb_context *context, const struct line *line)
+{
+    static int (*const runners[])(struct target *) = {
+        [VERB_GET] = run_get,       [VERB_PUT] = run_put, [VERB_PUTN] = run_put,
+        [VERB_DEL] = run_del,       [VERB_ADD] = run_add, [VERB_CHECK] = run_check,
+        [VERB_ABSENT] = run_absent, [VERB_MIN] = run_min, [VERB_SCAN] = run_scan,
+        [VERB_RSCAN] = run_scan,
+    };
+    struct target target;
+    target.context = context;
+    target.tree = context->tree;
+    target.line = line;
+    target.complaint = NULL;
+    int error =
+        context->read_only && verb_writes(line->verb) ? -EROFS : runners[line->verb](&target);
+    if (!error && context->reply)
+        error = buffer_status(context->reply);
+    if (error) {
+        quote_append(context->reason,
+                     slice_of(line->path.data, min_u64(line->path.size, PATH_MAX)));
+        buffer_printf(context->reason, ": %s",
+                      target.complaint ? target.complaint : error_text(error));
+    }
+    return error;
+}

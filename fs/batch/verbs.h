@@ -1,0 +1,18 @@
+/* What the lines of `.batch` that name a path do. */
+#pragma once
+
+#include "fs/batch/line.h"
+#include "fs/tree/access.h"
+
+struct verb_context {
+    struct tree *tree;
+    const struct caller *caller;
+    bool read_only;
+    struct buffer *reply; /* NULL if nobody will read it */
+    size_t reply_max;     /* it may grow to this size */
+    struct buffer *reason;
+};
+
+/* Runs the line with the caller's permissions, and appends its reply; or else the reason why it
+ * failed. Then the transaction must not commit. */
+MUST_CHECK int verb_run(const struct verb_context *context, const struct line *line);
