@@ -66,20 +66,28 @@ static int add_item(struct loading *loading, struct slice key, struct slice valu
     return buffer_status(loading->items);
 }
 
-static int read_table(struct loading *loading, sqlite3_stmt *row)
+static int read_name(struct loading *loading, sqlite3_stmt *row)
 {
-    uint64_t id = (uint64_t)sqlite3_column_int64(row, 0);
-    struct slice name = column_bytes(row, 1), engine = column_bytes(row, 2);
-    uint8_t kind =
-        slice_equal(engine, slice_text(engine_name(ENGINE_HOT))) ? ENGINE_HOT : ENGINE_BULK;
-    if (name.size > NAME_MAX || !slice_equal(engine, slice_text(engine_name(kind))))
-        return damaged(loading, "a table's name or engine is wrong");
-
-    uint8_t key[ENGINE_KEY_MAX], value[1 + VARINT_MAX] = {CATALOG_NAME_KIND};
+    struct slice name = column_bytes(row, 1);
+    if (name.size > NAME_MAX)
+        return damaged(loading, "a table's name is too long");
+    uint8_t key[ENGINE_KEY_MAX], value[CATALOG_NAME_VALUE_MAX];
     uint8_t *key_end = slice_copy(slice_copy(key, catalog_name_prefix()), name);
-    uint8_t *value_end = put_varint(value + 1, id);
-    int error = add_item(loading, slice_of(key, key_end - key), slice_of(value, value_end - value));
-    return error ? error : add_item(loading, catalog_route_key(key, id), slice_of(&kind, 1));
+    return add_item(loading, slice_of(key, key_end - key),
+                    catalog_name_value(value, (uint64_t)sqlite3_column_int64(row, 0)));
+}
+
+static int read_route(struct loading *loading, sqlite3_stmt *row)
+{
+    struct slice engine = column_bytes(row, 1);
+    uint8_t key[CATALOG_ROUTE_KEY_MAX];
+    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
+        uint8_t value = (uint8_t)kind;
+        if (slice_equal(engine, slice_text(engine_name(kind))))
+            return add_item(loading, catalog_route_key(key, (uint64_t)sqlite3_column_int64(row, 0)),
+                            slice_of(&value, 1));
+    }
+    return damaged(loading, "a table's engine is unknown");
 }
 
 static int read_property(struct loading *loading, sqlite3_stmt *row)
@@ -96,7 +104,8 @@ static int read_database(struct loading *loading)
         {"PRAGMA application_id", read_application},
         {"PRAGMA user_version", read_version},
         {"SELECT id, anchor, serial, checksum FROM store", read_stamp},
-        {"SELECT id, name, engine FROM tables", read_table},
+        {"SELECT id, name FROM tables WHERE name NOT NULL", read_name},
+        {"SELECT id, engine FROM tables WHERE engine NOT NULL", read_route},
         {"SELECT key, value FROM properties", read_property},
     };
     int error = 0;

@@ -1,3 +1,4 @@
+#include <limits.h>
 #include <stdio.h>
 
 #include "catalog/catalog_sql.h"
@@ -19,8 +20,8 @@ enum statement {
 
 static const char *const statement_texts[STATEMENT_COUNT] = {
     [ADD_STAMP] = "INSERT INTO store VALUES (?, ?, ?, ?)",
-    [ADD_NAME] = "INSERT INTO tables (id, name) VALUES (?, ?)",
-    [ADD_ROUTE] = "UPDATE tables SET engine = ?2 WHERE id = ?1",
+    [ADD_NAME] = "INSERT OR IGNORE INTO tables (id, name) VALUES (?, ?)",
+    [ADD_ROUTE] = "INSERT INTO tables VALUES (?1, NULL, ?2) ON CONFLICT DO UPDATE SET engine = ?2",
     [ADD_PROPERTY] = "INSERT INTO properties VALUES (?, ?)",
 };
 
@@ -30,29 +31,53 @@ static bool run(sqlite3_stmt *statement)
     return sqlite3_reset(statement) == SQLITE_OK && done;
 }
 
-static void bind_bytes(sqlite3_stmt *statement, int index, struct slice bytes)
+static bool bind_bytes(sqlite3_stmt *statement, int index, struct slice bytes)
 {
-    sqlite3_bind_blob(statement, index, bytes.data, (int)bytes.size, SQLITE_STATIC);
+    return sqlite3_bind_blob(statement, index, bytes.data, (int)bytes.size, SQLITE_STATIC) ==
+           SQLITE_OK;
 }
 
-/* Names sort before routes, so a route finds its row. */
+/* Whether the item is a name that a row of `tables` gives back byte for byte. */
+static bool is_name(const struct change *item, uint64_t *table)
+{
+    struct slice prefix = catalog_name_prefix();
+    struct decoder value = {.rest = item->value};
+    uint8_t bytes[CATALOG_NAME_VALUE_MAX];
+    take_byte(&value);
+    *table = take_varint(&value);
+    return slice_starts_with(item->key, prefix) && item->key.size <= prefix.size + NAME_MAX &&
+           slice_equal(item->value, catalog_name_value(bytes, *table));
+}
+
+static bool is_route(const struct change *item, uint64_t *table)
+{
+    uint8_t bytes[CATALOG_ROUTE_KEY_MAX];
+    *table = key_table(slice_skip(item->key, min_u64(2, item->key.size)));
+    return slice_equal(item->key, catalog_route_key(bytes, *table)) && item->value.size == 1 &&
+           item->value.data[0] < ENGINE_COUNT;
+}
+
+/* Whatever `tables` cannot hold is a property: a file that lacked an item would never load. */
 static bool add_item(sqlite3_stmt *const *statements, const struct change *item)
 {
-    sqlite3_stmt *statement = statements[ADD_PROPERTY];
-    if (slice_starts_with(item->key, catalog_name_prefix())) {
-        struct decoder value = {.rest = slice_skip(item->value, 1)};
-        statement = statements[ADD_NAME];
-        sqlite3_bind_int64(statement, 1, (int64_t)take_varint(&value));
-        bind_bytes(statement, 2, slice_skip(item->key, catalog_name_prefix().size));
-    } else if (item->key.data[1] == CATALOG_ROUTE_TAG) {
-        statement = statements[ADD_ROUTE];
-        sqlite3_bind_int64(statement, 1, (int64_t)key_table(slice_skip(item->key, 2)));
-        sqlite3_bind_text(statement, 2, engine_name(item->value.data[0]), -1, SQLITE_STATIC);
-    } else {
-        bind_bytes(statement, 1, item->key);
-        bind_bytes(statement, 2, item->value);
+    uint64_t table;
+    if (is_route(item, &table)) {
+        sqlite3_stmt *route = statements[ADD_ROUTE];
+        sqlite3_bind_int64(route, 1, (int64_t)table);
+        sqlite3_bind_text(route, 2, engine_name(item->value.data[0]), -1, SQLITE_STATIC);
+        return run(route);
     }
-    return run(statement);
+    if (is_name(item, &table)) {
+        sqlite3_stmt *name = statements[ADD_NAME];
+        sqlite3_bind_int64(name, 1, (int64_t)table);
+        if (!bind_bytes(name, 2, slice_skip(item->key, catalog_name_prefix().size)) || !run(name))
+            return false;
+        if (sqlite3_changes(sqlite3_db_handle(name)) > 0)
+            return true;
+    }
+    sqlite3_stmt *property = statements[ADD_PROPERTY];
+    return bind_bytes(property, 1, item->key) && bind_bytes(property, 2, item->value) &&
+           run(property);
 }
 
 static bool add_stamp(sqlite3_stmt *statement, const struct catalog_stamp *stamp,

@@ -9,6 +9,16 @@
 
 #define CATALOG_APPLICATION_ID 0x74646673 /* "tdfs" */
 
+enum {
+    CATALOG_NAME_VALUE_MAX = 1 + VARINT_MAX,
+};
+
+static inline struct slice catalog_name_value(uint8_t bytes[CATALOG_NAME_VALUE_MAX], uint64_t table)
+{
+    bytes[0] = CATALOG_NAME_KIND;
+    return slice_of(bytes, put_varint(bytes + 1, table) - bytes);
+}
+
 static inline struct slice catalog_name_prefix(void)
 {
     static const uint8_t prefix[] = {0, CATALOG_NAME_TAG, 0};
