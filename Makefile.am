@@ -26,6 +26,7 @@ include catalog/local.am
 include txn/local.am
 include recovery/local.am
 include fs/local.am
+include check/local.am
 include cli/local.am
 include bench/local.am
 include dist/local.am

@@ -25,6 +25,7 @@ extern const struct command mount_command;
 extern const struct command umount_command;
 extern const struct command run_command;
 extern const struct command stats_command;
+extern const struct command check_command;
 extern const struct command bench_command;
 
 /* As getopt_long(), with `letters` starting with a colon. Returns the option's value, 0 after the

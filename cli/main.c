@@ -10,7 +10,7 @@
 #include "cli/message.h"
 
 static const struct command *const commands[] = {
-    &mount_command, &umount_command, &run_command, &stats_command, &bench_command,
+    &mount_command, &umount_command, &run_command, &stats_command, &check_command, &bench_command,
 };
 
 static const struct command *find_command(const char *name)
