@@ -9,12 +9,15 @@
 #include "base/clock.h"
 #include "base/list.h"
 
+/* As `last_active`: it is at work, and not idle however long that takes. */
+#define GATE_BUSY (UINT64_MAX / 2)
+
 /* Stands for one transaction. A zeroed struct holds nothing. */
 struct gate_ticket {
     _Atomic uint64_t last_active; /* clock_steady() */
 };
 
-/* Asked now and then during a wait. True ends the wait with -EINTR. */
+/* Asked now and then during a wait, under the gate's mutex. True ends the wait with -EINTR. */
 struct interruption {
     bool (*requested)(void *context);
     void *context;

@@ -143,8 +143,7 @@ static void start_call(struct batch *batch, struct interruption interruption)
     replies_compact(&batch->replies);
     batch->interruption = interruption;
     batch->write_error = 0;
-    /* While it works it is not idle, however long that takes. */
-    batch->ticket.last_active = UINT64_MAX / 2;
+    batch->ticket.last_active = GATE_BUSY;
 }
 
 static int end_call(struct batch *batch)
@@ -183,6 +182,11 @@ int batch_write(struct batch *batch, struct slice bytes, struct interruption int
 hot_time batch_anchor(const struct batch *batch)
 {
     return batch->anchor;
+}
+
+bool batch_has_open_txn(const struct batch *batch)
+{
+    return batch->phase == PHASE_OPEN;
 }
 
 bool batch_is_unfinished(const struct batch *batch)

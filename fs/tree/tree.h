@@ -74,5 +74,6 @@ MUST_CHECK int tree_rename(struct tree *tree, struct place from, struct place to
 
 /* Gives a new store's root folder its owner and times. Does nothing to an older one. */
 MUST_CHECK int tree_ensure_root(struct tree *tree, struct owner owner);
-/* Moves all of a table to that engine. Returns -EFBIG if a record is too large for it. */
+/* Moves all of a table to that engine, in a TXN_ALONE transaction. Returns -EFBIG if a record is
+ * too large for it. */
 MUST_CHECK int tree_move_table(struct tree *tree, uint64_t table, enum engine_kind kind);

@@ -184,6 +184,7 @@ int tree_move_table(struct tree *tree, uint64_t table, enum engine_kind kind)
 {
     struct manager *manager = txn_manager(tree->txn);
     struct engine *hot = manager->engines[ENGINE_HOT];
+    INVARIANT(txn_is_alone(tree->txn));
     enum engine_kind current;
     int error = txn_table_engine(tree->txn, table, &current);
     if (error || current == kind)

@@ -1,0 +1,28 @@
+/* `.stats`: a line of `name value` for each counter. */
+#include <inttypes.h>
+
+#include "fs/control/text_file.h"
+
+static void add_counter(void *context, const char *name, uint64_t value)
+{
+    buffer_printf(context, "%s %" PRIu64 "\n", name, value);
+}
+
+static int render_stats(struct op *op, UNUSED struct node *node, struct buffer *text)
+{
+    struct fs *fs = op->fs;
+    uint64_t ended = fs->views.ended;
+    add_counter(text, "pid", (uint64_t)getpid());
+    add_counter(text, "txns.open", fs->views.begun - ended + batch_files_sweep(fs));
+    store_count(fs->store, add_counter, text);
+    return 0;
+}
+
+static int open_stats(struct op *op, struct node *node, int flags)
+{
+    static const struct text_kind kind = {.render = render_stats};
+    return text_file_open(op, node, flags, &kind);
+}
+
+const struct control control_stats = {CONTROL_STATS, S_IFREG | 0444, .stays = true,
+                                      .open = open_stats};

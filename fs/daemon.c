@@ -1,0 +1,155 @@
+#include "fs/daemon.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "base/io_linux.h"
+#include "fs/handlers.h"
+#include "fs/workers.h"
+
+/* Uncommitted writes exist up to three times while they commit: as a draft or script, in the
+ * transaction, and as its log record. Only the first two are counted. */
+static uint64_t uncommitted_limit(void)
+{
+    return (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE) / 2;
+}
+
+static int open_store(const struct daemon_options *options, struct io *io, struct store **store)
+{
+    struct store_options store_options = {
+        .pool_bytes = options->pool_bytes,
+        .hot_max_bytes = options->hot_max_bytes,
+        .uncommitted_max_bytes = uncommitted_limit(),
+        .must_exist = options->read_only,
+    };
+    int error;
+    do
+        error = store_open(io, &store_options, store);
+    while (error == -EBUSY && options->store_in_use(options->context));
+    if (error == -EBUSY)
+        report(&options->reporter, REPORT_ERROR,
+               "the store %s is in use by another process; unmount it there first", options->store);
+    else if (error == -ENOMEM)
+        report(&options->reporter, REPORT_ERROR, "there is not enough memory to open the store %s",
+               options->store);
+    return error;
+}
+
+/* Root alone may use root's mount, and passes every check, so the kernel is spared them there. */
+static char *mount_options(const struct daemon_options *options)
+{
+    struct buffer source = {0};
+    char *list = NULL;
+    buffer_printf(&source, "fsname=%s", options->store);
+    bool failed = fuse_opt_add_opt_escaped(&list, buffer_text(&source)) || buffer_status(&source) ||
+                  fuse_opt_add_opt(&list, "subtype=tandemfs") ||
+                  (options->read_only && fuse_opt_add_opt(&list, "ro")) ||
+                  (options->allow_other && fuse_opt_add_opt(&list, "allow_other")) ||
+                  ((options->allow_other || geteuid() != 0) &&
+                   fuse_opt_add_opt(&list, "default_permissions")) ||
+                  (options->kernel_options && fuse_opt_add_opt(&list, options->kernel_options));
+    buffer_free(&source);
+    if (failed)
+        free(list);
+    return failed ? NULL : list;
+}
+
+static int mount_session(struct fs *fs)
+{
+    char *list = mount_options(fs->options);
+    char *words[] = {"tandemfs", "-o", list};
+    struct fuse_args arguments = FUSE_ARGS_INIT(COUNT_OF(words), words);
+    if (list)
+        fs->session = fuse_session_new(&arguments, &handlers, sizeof handlers, fs);
+    fuse_opt_free_args(&arguments);
+    free(list);
+    if (fs->session && fuse_session_mount(fs->session, fs->options->mountpoint) == 0)
+        return 0;
+    report(&fs->options->reporter, REPORT_ERROR, "cannot mount the store %s at %s",
+           fs->options->store, fs->options->mountpoint);
+    return -EIO;
+}
+
+/* Serves until a signal comes, or the kernel closes the connection. */
+static int serve(struct fs *fs, const sigset_t *signals, bool *unmounted)
+{
+    struct pollfd events[] = {
+        {.fd = signalfd(-1, signals, SFD_CLOEXEC), .events = POLLIN},
+        {.fd = eventfd(0, EFD_CLOEXEC), .events = POLLIN},
+    };
+    struct workers *workers = NULL;
+    int error = events[0].fd < 0 || events[1].fd < 0 ? last_error() : fs_start_sweeps(fs);
+    if (!error)
+        error = workers_start(fs, events[1].fd, &workers);
+    if (error) {
+        report(&fs->options->reporter, REPORT_ERROR, "cannot start the daemon: %s",
+               error_text(error));
+    } else {
+        fs->options->ready(fs->options->context);
+        report(&fs->options->reporter, REPORT_NOTICE, "mounted %s at %s", fs->options->store,
+               fs->options->mountpoint);
+        while (poll(events, COUNT_OF(events), -1) <= 0)
+            continue;
+        *unmounted = events[1].revents;
+        workers_stop(workers);
+    }
+    fs_wind_down(fs);
+    for (size_t i = 0; i < COUNT_OF(events); i++) {
+        if (events[i].fd >= 0)
+            close(events[i].fd);
+    }
+    return error;
+}
+
+static int run_on(const struct daemon_options *options, struct store *store)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+
+    struct fs *fs = calloc(1, sizeof *fs);
+    bool unmounted = false;
+    int error = fs ? fs_init(fs, options, store) : -ENOMEM;
+    if (error)
+        report(&options->reporter, REPORT_ERROR, "cannot set up the root folder of %s: %s",
+               options->store, error_text(error));
+    if (!fs)
+        return error;
+    if (!error)
+        error = mount_session(fs);
+    if (!error) {
+        error = serve(fs, &signals, &unmounted);
+        fuse_session_unmount(fs->session);
+    }
+    if (fs->session)
+        fuse_session_destroy(fs->session);
+    fs_destroy(fs, unmounted);
+    free(fs);
+    return error;
+}
+
+int daemon_run(const struct daemon_options *options)
+{
+    /* Both are to be errors of the call that caused them. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    struct io *io = NULL;
+    struct store *store = NULL;
+    int error = io_linux_open(options->store, options->reporter, &io);
+    if (!error)
+        error = open_store(options, io, &store);
+    if (!error) {
+        error = run_on(options, store);
+        int close_error = store_close(store);
+        error = error ? error : close_error;
+    }
+    io_linux_close(io);
+    return error;
+}

@@ -1,0 +1,153 @@
+#include "fs/file.h"
+
+#include <stdlib.h>
+
+void attribute_change_apply(const struct attribute_change *change, struct attributes *attributes)
+{
+    const struct attributes *values = &change->values;
+    if (change->fields & FUSE_SET_ATTR_MODE)
+        attributes->mode = (attributes->mode & S_IFMT) | (values->mode & ALLPERMS);
+    if (change->fields & FUSE_SET_ATTR_UID)
+        attributes->uid = values->uid;
+    if (change->fields & FUSE_SET_ATTR_GID)
+        attributes->gid = values->gid;
+    if (change->fields & FUSE_SET_ATTR_ATIME)
+        attributes->atime = values->atime;
+    if (change->fields & FUSE_SET_ATTR_MTIME)
+        attributes->mtime = values->mtime;
+    if (change->fields)
+        attributes->ctime = values->ctime;
+}
+
+void attribute_change_merge(struct attribute_change *change, const struct attribute_change *later)
+{
+    attribute_change_apply(later, &change->values);
+    change->fields |= later->fields & ~FUSE_SET_ATTR_SIZE;
+}
+
+struct attribute_change attribute_change_for_write(mode_t mode, uid_t writer)
+{
+    struct attribute_change change = {.fields = FUSE_SET_ATTR_MTIME};
+    change.values.mtime = change.values.ctime = clock_wall();
+    change.values.mode = access_mode_after_write(mode, writer);
+    if (change.values.mode != mode)
+        change.fields |= FUSE_SET_ATTR_MODE;
+    return change;
+}
+
+struct file *file_new(struct manager *manager, enum file_state state, uint64_t table,
+                      const struct entry *entry)
+{
+    struct file *file = calloc(1, sizeof *file);
+    if (!file)
+        return NULL;
+    file->references = 1;
+    file->state = state;
+    file->table = table;
+    file->entry = *entry;
+    draft_init(&file->draft, manager);
+    return file;
+}
+
+struct file *file_hold(struct file *file)
+{
+    file->references++;
+    return file;
+}
+
+void file_drop(struct file *file)
+{
+    if (!file || --file->references > 0)
+        return;
+    draft_clear(&file->draft);
+    tree_end(&file->snapshot);
+    free(file);
+}
+
+int file_remember(struct file *file, struct tree *tree, uint64_t table, const struct entry *entry)
+{
+    struct tree snapshot = {0};
+    int error = is_chunked(&entry->attributes) ? tree_begin_beside(&snapshot, tree) : 0;
+    if (error)
+        return error;
+    tree_end(&file->snapshot);
+    file->snapshot = snapshot;
+    file->table = table;
+    file->entry = *entry;
+    return 0;
+}
+
+static bool is_zero(const uint8_t *bytes, size_t size)
+{
+    return bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0;
+}
+
+int file_capture(struct file *file, struct tree *tree, uint64_t table, const struct entry *entry)
+{
+    uint64_t size = entry->attributes.size;
+    file_forget_changes(file);
+    file->entry = *entry;
+    file->entry.attributes.size = 0;
+    int error = draft_resize(&file->draft, 0, size);
+    uint8_t piece[16 * CHUNK_SIZE];
+    for (uint64_t offset = 0; !error && offset < size; offset += sizeof piece) {
+        size_t count = min_u64(sizeof piece, size - offset);
+        error = content_read(tree, table, entry, offset, count, piece);
+        if (!error && !is_zero(piece, count))
+            error = draft_write(&file->draft, 0, offset, slice_of(piece, count));
+    }
+    return error;
+}
+
+bool file_has_changes(const struct file *file)
+{
+    return file->state == FILE_NEW || file->draft.active || file->change.fields;
+}
+
+void file_forget_changes(struct file *file)
+{
+    draft_clear(&file->draft);
+    file->change.fields = 0;
+    file->commit_by = 0;
+}
+
+struct attributes file_attributes(const struct file *file)
+{
+    struct attributes attributes = file->entry.attributes;
+    attribute_change_apply(&file->change, &attributes);
+    attributes.size = draft_size(&file->draft, attributes.size);
+    return attributes;
+}
+
+int file_read(struct file *file, uint64_t offset, size_t size, struct buffer *out)
+{
+    uint64_t end = draft_size(&file->draft, file->entry.attributes.size);
+    size = min_u64(size, max_u64(end, offset) - offset);
+    if (size == 0)
+        return 0;
+    uint8_t *bytes = buffer_extend(out, size);
+    return bytes ? draft_read(&file->draft, &file->snapshot, file->table, &file->entry, offset,
+                              size, bytes)
+                 : -ENOMEM;
+}
+
+int file_write(struct file *file, bool append, uint64_t offset, struct slice bytes, uid_t writer)
+{
+    uint64_t base_size = file->entry.attributes.size;
+    int error = append ? draft_append(&file->draft, base_size, bytes)
+                       : draft_write(&file->draft, base_size, offset, bytes);
+    struct attribute_change change = attribute_change_for_write(file_attributes(file).mode, writer);
+    if (!error)
+        attribute_change_merge(&file->change, &change);
+    return error;
+}
+
+int file_change(struct file *file, const struct attribute_change *change)
+{
+    int error = 0;
+    if (change->fields & FUSE_SET_ATTR_SIZE)
+        error = draft_resize(&file->draft, file->entry.attributes.size, change->values.size);
+    if (!error)
+        attribute_change_merge(&file->change, change);
+    return error;
+}

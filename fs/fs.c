@@ -1,0 +1,89 @@
+#include "fs/fs.h"
+
+#include <stdlib.h>
+
+#include "fs/control/control.h"
+#include "fs/record.h"
+
+#define SWEEP_PAUSE (100 * MILLISECOND)
+
+static int ensure_root(struct fs *fs)
+{
+    struct tree tree;
+    int error = tree_begin(&tree, fs->manager, TXN_ALONE, TXN_SNAPSHOT);
+    if (!error)
+        error = tree_ensure_root(&tree, fs->owner);
+    if (!error)
+        error = tree_commit(&tree);
+    if (!error)
+        error = pipeline_wait(&fs->manager->pipeline, txn_anchor(tree.txn));
+    tree_end(&tree);
+    return error;
+}
+
+static void sweep_transactions(void *context)
+{
+    struct fs *fs = context;
+    views_sweep(&fs->views);
+    batch_files_sweep(fs);
+}
+
+static void sweep_records(void *context)
+{
+    record_sweep(context);
+}
+
+int fs_init(struct fs *fs, const struct daemon_options *options, struct store *store)
+{
+    fs->options = options;
+    fs->store = store;
+    fs->manager = store_manager(store);
+    fs->owner = (struct owner){geteuid(), getegid()};
+    fs->started = clock_wall();
+    pthread_mutex_init(&fs->mutex, NULL);
+    list_init(&fs->handles);
+    list_init(&fs->batches);
+    list_init(&fs->loose_nodes);
+    views_init(&fs->views, fs);
+    fs->outside = view_new(fs, VIEW_OUTSIDE);
+    fs->root = fs->outside ? node_get(fs->outside, ROOT_INO, S_IFDIR) : NULL;
+    if (!fs->root)
+        return -ENOMEM;
+    fs->outside->owner = fs->owner.uid;
+    fs->root->lookups = 1;
+    return ensure_root(fs);
+}
+
+/* Two threads, since the one for records may wait at the gate for a view that has to expire. */
+int fs_start_sweeps(struct fs *fs)
+{
+    int error =
+        ticker_start(&fs->transaction_sweeper, "expirer", SWEEP_PAUSE, sweep_transactions, fs);
+    return error ? error
+                 : ticker_start(&fs->record_sweeper, "drafts", SWEEP_PAUSE, sweep_records, fs);
+}
+
+void fs_wind_down(struct fs *fs)
+{
+    fs->stopping = true;
+    ticker_stop(&fs->transaction_sweeper);
+    ticker_stop(&fs->record_sweeper);
+    while (fs->held_replies > 0)
+        usleep(1000);
+}
+
+void fs_destroy(struct fs *fs, bool all_closed)
+{
+    /* No open transaction will commit now, so none may hold back the files' last commits. */
+    gate_release(&fs->manager->gate, fs->manager->gate.holder);
+    LIST_EACH(struct handle, handle, &fs->handles, link) {
+        struct op op;
+        op_start(&op, fs, NULL);
+        handle_release(&op, handle, all_closed && handle->expects_release);
+    }
+    LIST_EACH(struct node, node, &fs->loose_nodes, link)
+        free(node);
+    views_destroy(&fs->views);
+    if (fs->outside)
+        view_destroy(fs->outside);
+}

@@ -1,0 +1,48 @@
+/* What all parts of a mount share.
+ *
+ * Lock order: the gate; a view's mutex; the mutex of `outside`; the commit latch; and last `mutex`
+ * or that of `views`. */
+#pragma once
+
+#include <fuse_lowlevel.h>
+
+#include "base/ticker.h"
+#include "fs/batch/quota.h"
+#include "fs/daemon.h"
+#include "fs/order.h"
+#include "fs/views.h"
+#include "recovery/store.h"
+
+struct fs {
+    const struct daemon_options *options;
+    struct store *store;
+    struct manager *manager;
+    struct fuse_session *session;
+    struct owner owner; /* the daemon's */
+    struct timespec started;
+    _Atomic bool stopping;
+
+    struct view *outside; /* the store as it is seen outside any transaction */
+    struct node *root;
+    struct views views;
+    struct quota quota;
+    struct order order;
+    _Atomic size_t held_replies;
+    struct ticker transaction_sweeper;
+    struct ticker record_sweeper;
+
+    pthread_mutex_t mutex; /* guards the next three */
+    struct list handles;
+    struct list batches;     /* the handles of `.batch` */
+    struct list loose_nodes; /* those that are in no view's table */
+};
+
+/* `fs` is zeroed. Call fs_destroy() afterwards, whatever this returns. */
+MUST_CHECK int fs_init(struct fs *fs, const struct daemon_options *options, struct store *store);
+/* Needs `session`. */
+MUST_CHECK int fs_start_sweeps(struct fs *fs);
+/* Once no worker runs: stops the sweeps, and waits for the replies that are held. */
+void fs_wind_down(struct fs *fs);
+/* Closes what is open. `all_closed` says that the kernel has unmounted, so that every file has had
+ * its last close even if its RELEASE was lost. */
+void fs_destroy(struct fs *fs, bool all_closed);

@@ -1,0 +1,161 @@
+#include "fs/node.h"
+
+#include <stdlib.h>
+
+#include "fs/file.h"
+#include "fs/fs.h"
+
+enum {
+    FIRST_BUCKETS = 16,
+};
+
+void node_table_init(struct node_table *table)
+{
+    *table = (struct node_table){0};
+    list_init(&table->all);
+    list_init(&table->open);
+    list_init(&table->fresh);
+}
+
+void node_table_destroy(struct node_table *table)
+{
+    LIST_EACH(struct node, node, &table->all, link)
+        free(node);
+    free(table->buckets);
+}
+
+static struct node **bucket_of(const struct node_table *table, uint64_t ino)
+{
+    return &table->buckets[(ino * UINT64_C(0x9e3779b97f4a7c15) >> 32) % table->bucket_count];
+}
+
+static void add_to_bucket(struct node_table *table, struct node *node)
+{
+    struct node **bucket = bucket_of(table, node->ino);
+    node->next_in_bucket = *bucket;
+    *bucket = node;
+}
+
+/* Without memory the chains just get longer. */
+static void grow(struct node_table *table)
+{
+    size_t count = max_u64(FIRST_BUCKETS, 2 * table->bucket_count);
+    struct node **buckets = calloc(count, sizeof(void *));
+    if (!buckets)
+        return;
+    free(table->buckets);
+    table->buckets = buckets;
+    table->bucket_count = count;
+    LIST_EACH(struct node, node, &table->all, link)
+        add_to_bucket(table, node);
+}
+
+struct node *node_new(struct view *view, uint64_t ino, mode_t type)
+{
+    struct node *node = malloc(sizeof *node);
+    if (!node)
+        return NULL;
+    *node = (struct node){.view = view, .ino = ino, .type = type & S_IFMT, .folder = ROOT_FOLDER};
+    list_init(&node->link);
+    list_init(&node->handles);
+    list_init(&node->open_link);
+    list_init(&node->fresh_link);
+    return node;
+}
+
+struct node *node_find(struct view *view, uint64_t ino)
+{
+    struct node *node = view->nodes.bucket_count ? *bucket_of(&view->nodes, ino) : NULL;
+    while (node && node->ino != ino)
+        node = node->next_in_bucket;
+    return node;
+}
+
+struct node *node_get(struct view *view, uint64_t ino, mode_t type)
+{
+    struct node_table *table = &view->nodes;
+    struct node *node = node_find(view, ino);
+    if (node)
+        return node;
+    if (table->count >= table->bucket_count)
+        grow(table);
+    node = table->bucket_count ? node_new(view, ino, type) : NULL;
+    if (!node)
+        return NULL;
+    add_to_bucket(table, node);
+    list_append(&table->all, &node->link);
+    table->count++;
+    view_hold(view);
+    return node;
+}
+
+void node_tidy(struct node *node)
+{
+    if (node->lookups || !list_empty(&node->handles))
+        return;
+    struct view *view = node->view;
+    struct node **link = bucket_of(&view->nodes, node->ino);
+    while (*link != node)
+        link = &(*link)->next_in_bucket;
+    *link = node->next_in_bucket;
+    list_remove(&node->link);
+    list_remove(&node->fresh_link);
+    view->nodes.count--;
+    free(node);
+    view_drop(view);
+}
+
+void node_set_place(struct node *node, struct place place)
+{
+    node->folder = place.folder;
+    node->name_size = place.name.size;
+    if (place.name.size)
+        memmove(node->name, place.name.data, place.name.size);
+}
+
+static bool is_unborn(const struct node *node)
+{
+    return node->file && node->file->state == FILE_NEW;
+}
+
+struct node *node_find_fresh(struct view *view, struct place place)
+{
+    hot_time durable = manager_durable(view->fs->manager);
+    LIST_EACH(struct node, node, &view->nodes.fresh, fresh_link) {
+        if (!is_unborn(node) && node->anchor.tick <= durable.tick)
+            list_remove(&node->fresh_link);
+        else if (place_equal(node_place(node), place))
+            return node;
+    }
+    return NULL;
+}
+
+bool node_any_fresh_in(struct view *view, uint64_t folder)
+{
+    LIST_EACH(struct node, node, &view->nodes.fresh, fresh_link) {
+        if (is_unborn(node) && node->folder.ino == folder)
+            return true;
+    }
+    return false;
+}
+
+void node_apply_moves(struct view *view, struct slice moves, hot_time anchor)
+{
+    for (struct move move; tree_next_move(&moves, &move);) {
+        if (move.place.name.size == 0)
+            continue;
+        view->nodes.moved_at = anchor;
+        struct node *moved = node_find(view, move.ino);
+        if (moved) {
+            node_set_place(moved, move.place);
+            moved->anchor = anchor;
+        }
+        /* No commit knows these, so none names them when their folder changes tables. */
+        LIST_EACH(struct node, node, &view->nodes.fresh, fresh_link) {
+            if (node->folder.ino == move.ino) {
+                node->folder = subfolder(move.place.folder, move.ino);
+                node->anchor = anchor;
+            }
+        }
+    }
+}

@@ -1,0 +1,82 @@
+/* What the kernel knows by a node id: a record, link or folder as one view shows it, or a control
+ * file. Each view has its own nodes, since the kernel keeps one size and one cache per node.
+ *
+ * A view's mutex guards its table and all nodes in it. */
+#pragma once
+
+#include "base/list.h"
+#include "fs/tree/entry.h"
+
+struct view;
+
+struct node {
+    struct view *view;
+    const struct control *control; /* NULL for data */
+    uint64_t ino;
+    mode_t type;
+    bool loose;       /* in no table: it is the kernel's alone, and goes when that forgets it */
+    uint64_t lookups; /* the kernel's references */
+    struct node *next_in_bucket;
+    struct list link; /* among all nodes of its table, oldest first */
+
+    /* The place where it was last seen. A control node about a table has that in `folder`. */
+    struct folder folder;
+    size_t name_size;
+    uint8_t name[NAME_MAX];
+    /* Outside a transaction: an earlier snapshot than this must not be used for it. */
+    hot_time anchor;
+
+    /* While a record is open. */
+    struct file *file;
+    struct list handles;
+    struct list open_link;
+    struct list fresh_link;
+};
+
+struct node_table {
+    struct node **buckets;
+    size_t bucket_count;
+    size_t count;
+    struct list all;
+    struct list open;
+    struct list fresh; /* records that were created here, and that no durable commit has yet */
+    hot_time moved_at; /* the last commit that renamed anything */
+};
+
+static inline struct place node_place(const struct node *node)
+{
+    return (struct place){node->folder, slice_of(node->name, node->name_size)};
+}
+
+static inline struct folder node_as_folder(const struct node *node)
+{
+    return subfolder(node->folder, node->ino);
+}
+
+static inline bool place_equal(struct place a, struct place b)
+{
+    return a.folder.table == b.folder.table && a.folder.ino == b.folder.ino &&
+           slice_equal(a.name, b.name);
+}
+
+void node_table_init(struct node_table *table);
+/* Frees all nodes. None may be open. */
+void node_table_destroy(struct node_table *table);
+
+/* Returns NULL without memory. */
+struct node *node_new(struct view *view, uint64_t ino, mode_t type);
+struct node *node_find(struct view *view, uint64_t ino);
+/* Finds or makes the node. Follow it with a reference or node_tidy(). NULL without memory. */
+struct node *node_get(struct view *view, uint64_t ino, mode_t type);
+/* Frees the node if neither the kernel nor a handle has it. The caller holds its own reference to
+ * the view. */
+void node_tidy(struct node *node);
+void node_set_place(struct node *node, struct place place);
+
+/* The record that is being created at that place, or NULL. */
+struct node *node_find_fresh(struct view *view, struct place place);
+/* Whether any record is being created in the folder. */
+bool node_any_fresh_in(struct view *view, uint64_t folder);
+
+/* Gives the nodes the places that renames gave their entries, as of `anchor`. */
+void node_apply_moves(struct view *view, struct slice moves, hot_time anchor);

@@ -1,0 +1,45 @@
+/* The registry of views: the contents of `.txn`. Thread-safe. */
+#pragma once
+
+#include "base/skiplist.h"
+#include "fs/view.h"
+
+/* Names from `.begin` start with this, and no others may. */
+#define GENERATED_NAME_START '@'
+
+struct views {
+    struct fs *fs;
+    uint64_t name_prefix; /* differs for each start of the daemon */
+    _Atomic uint64_t begun;
+    _Atomic uint64_t ended; /* no longer open, whether or not the folder is still there */
+
+    pthread_mutex_t mutex; /* guards the rest */
+    struct skiplist by_name;
+    size_t count;
+    struct list leaving; /* gone, with a reference, while the kernel is asked to forget them */
+    struct list left;    /* gone, and kept alive only by what the kernel still knows */
+};
+
+void views_init(struct views *views, struct fs *fs);
+/* Frees every view, when the mount is over and no handle is left. */
+void views_destroy(struct views *views);
+
+/* Begins a transaction, under a new name if `name` is NULL. Gives a reference. */
+MUST_CHECK int views_begin(struct views *views, const char *name, uid_t owner, struct view **out);
+/* Gives a reference, or NULL. */
+struct view *views_find(struct views *views, const char *name);
+/* Lists the views that `user` may use, from the name `from` on. */
+MUST_CHECK int views_list(struct views *views, uid_t user, struct slice from, name_visitor *visit,
+                          void *context);
+
+static inline bool view_admits(const struct view *view, uid_t user)
+{
+    return user == 0 || user == view->owner;
+}
+
+/* Expires idle views, and asks the kernel to forget those that are gone. */
+void views_sweep(struct views *views);
+
+/* For view.c. */
+void views_remove(struct views *views, struct view *view);
+void views_forget(struct views *views, struct view *view);
