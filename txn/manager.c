@@ -107,7 +107,7 @@ uint64_t manager_next_serial(struct manager *manager)
 
 int manager_charge(struct manager *manager, uint64_t bytes)
 {
-    if ((manager->uncommitted += bytes) <= manager->uncommitted_max)
+    if (atomic_fetch_add(&manager->uncommitted, bytes) + bytes <= manager->uncommitted_max)
         return 0;
     manager_refund(manager, bytes);
     return -ENOSPC;
