@@ -1,5 +1,6 @@
 /* tandemfs mount: checks the paths, makes the folders and starts the daemon. */
 #include <fcntl.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -114,6 +115,17 @@ static void announce_ready(void *context)
     background_detach(&launch->background);
 }
 
+/* Holds the lock that daemons take on the folder, in case another has just opened the store. */
+static void remove_unused_store(const char *store)
+{
+    int folder = open(store, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return;
+    if (flock(folder, LOCK_EX | LOCK_NB) == 0 && folders_clear(store))
+        message_print("an unused store is left in %s", store);
+    close(folder);
+}
+
 /* A store that was created for a mount that then failed holds nothing, and is removed. If another
  * process held it meanwhile, it is that one's. */
 static int serve(struct launch *launch)
@@ -132,9 +144,8 @@ static int serve(struct launch *launch)
 
     bool was_empty = folders_is_empty(options->store);
     int error = daemon_run(options);
-    if (error && was_empty && !launch->ready && !launch->waiting_since &&
-        folders_clear(options->store))
-        message_print("an unused store is left in %s", options->store);
+    if (error && was_empty && !launch->ready && !launch->waiting_since)
+        remove_unused_store(options->store);
     return error;
 }
 
