@@ -25,7 +25,7 @@ int txn_begin(struct manager *manager, enum txn_start start, enum txn_level leve
     if (txn->latched)
         pthread_mutex_lock(&manager->latch);
     manager_pin(manager, &txn->pin, start != TXN_AT_DURABLE);
-    txn->first = txn->anchor = txn->pin.anchor;
+    txn->anchor = txn->pin.anchor;
     return 0;
 }
 
@@ -35,7 +35,7 @@ int txn_begin_beside(struct txn *other, struct txn **out)
     if (!txn)
         return -ENOMEM;
     manager_pin_again(txn->manager, &txn->pin, &other->pin);
-    txn->first = txn->anchor = txn->pin.anchor;
+    txn->anchor = txn->pin.anchor;
     return 0;
 }
 
@@ -193,13 +193,6 @@ int txn_delete(struct txn *txn, struct slice key, enum txn_writing writing)
     return write_key(txn, &(struct change){.key = key, .deleted = true}, writing);
 }
 
-void txn_forget(struct txn *txn, struct range range)
-{
-    for (struct skipnode *node = skiplist_first(&txn->writes, range, FORWARD); node;
-         node = skiplist_step(&txn->writes, node, range, FORWARD))
-        node->user_flags = 0;
-}
-
 int txn_check_room(struct txn *txn, uint64_t table, uint64_t bytes)
 {
     enum engine_kind kind;
@@ -208,7 +201,17 @@ int txn_check_room(struct txn *txn, uint64_t table, uint64_t bytes)
         return error;
     /* Keys and headers add a little to large values, and a fixed amount to small ones. */
     bytes += bytes / 32 + 4 * ITEM_OVERHEAD;
-    return manager_check_room(txn->manager, kind, txn->written[kind] + bytes);
+    bytes += txn->written[kind];
+    struct manager *manager = txn->manager;
+    error = manager_check_room(manager, kind, bytes);
+    if (error != -ENOSPC || !manager->make_room)
+        return error;
+    if (!txn->latched)
+        pthread_mutex_lock(&manager->latch);
+    manager->make_room(manager, bytes);
+    if (!txn->latched)
+        pthread_mutex_unlock(&manager->latch);
+    return manager_check_room(manager, kind, bytes);
 }
 
 int txn_raise_conflict(struct txn *txn, enum conflict_kind kind, struct slice key)

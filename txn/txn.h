@@ -69,8 +69,6 @@ MUST_CHECK int txn_scan(struct txn *txn, struct range range, enum direction dire
 MUST_CHECK int txn_put(struct txn *txn, struct slice key, struct slice value,
                        enum txn_writing writing);
 MUST_CHECK int txn_delete(struct txn *txn, struct slice key, enum txn_writing writing);
-/* Takes back its own writes in the range. */
-void txn_forget(struct txn *txn, struct range range);
 
 /* Where the table's writes will go. Returns -ENOENT if there is no such table. */
 MUST_CHECK int txn_table_engine(struct txn *txn, uint64_t table, enum engine_kind *kind);
@@ -81,8 +79,9 @@ MUST_CHECK int txn_drop_table(struct txn *txn, uint64_t table);
 /* Whether `bytes` more for the table would still commit: 0, -ENOSPC or -EIO. */
 MUST_CHECK int txn_check_room(struct txn *txn, uint64_t table, uint64_t bytes);
 
-/* Runs under the commit latch if anything has committed since the transaction began, after
- * validation. The transaction then reads the newest state, and may still write. */
+/* Runs under the commit latch, after validation: always under `read-committed`, and otherwise if
+ * anything has committed since the snapshot. The transaction then reads the newest state, and may
+ * still write. */
 typedef int txn_settler(void *context);
 
 /* Makes the writes visible; they are durable once txn_anchor() is. The caller is inside the gate if

@@ -73,7 +73,10 @@ static int pre_commit_in(struct manager *manager, struct commit *commit, enum en
     const struct buffer *record = &commit->records[kind];
     bool frees = commit->deletes > 0 && commit->put_bytes <= FREEING_PUT_BYTES;
     struct slice changes = record->size ? log_record_changes(record) : slice_of(NULL, 0);
-    int error = record->size ? log_reserve(manager->pipeline.logs[kind], record, frees) : 0;
+    struct log *log = manager->pipeline.logs[kind];
+    int error = record->size ? log_reserve(log, record, frees) : 0;
+    if (error && log_failure(log))
+        pipeline_fail(&manager->pipeline, error);
     return error ? error : engine->ops->pre_commit(engine, changes, frees, &commit->times[kind]);
 }
 
@@ -118,6 +121,16 @@ static int install(struct manager *manager, struct commit *commit)
     return 0;
 }
 
+static int install_making_room(struct manager *manager, struct commit *commit)
+{
+    int error = install(manager, commit);
+    if (error != -ENOSPC || !manager->make_room || manager->pipeline.failure)
+        return error;
+    manager->make_room(manager,
+                       commit->records[ENGINE_HOT].size + commit->records[ENGINE_BULK].size);
+    return manager->pipeline.failure ? manager->pipeline.failure : install(manager, commit);
+}
+
 static void publish(struct txn *txn, struct commit *commit)
 {
     struct manager *manager = txn->manager;
@@ -146,7 +159,7 @@ static void publish(struct txn *txn, struct commit *commit)
 static int catch_up(struct txn *txn, txn_settler *settle, void *context)
 {
     hot_time newest = {txn->manager->pipeline.visible};
-    if (newest.tick == txn->first.tick)
+    if (newest.tick == txn->anchor.tick && txn->level != TXN_READ_COMMITTED)
         return 0;
     int error = txn_validate(txn);
     txn_move_to(txn, newest);
@@ -169,7 +182,7 @@ int txn_commit(struct txn *txn, txn_settler *settle, void *context)
             error = build_records(txn, &commit);
     }
     if (!error && parts_of(&commit))
-        error = install(manager, &commit);
+        error = install_making_room(manager, &commit);
     if (!error && parts_of(&commit))
         publish(txn, &commit);
     if (txn->latched)

@@ -15,7 +15,7 @@ struct write {
     size_t size;
 };
 
-/* In such a node's `user_flags`. With neither of the first two, the write was taken back. */
+/* In such a node's `user_flags`. With neither of the first two, the write had no memory. */
 enum {
     WRITE_PUT = 1,
     WRITE_DELETE = 2,
@@ -35,7 +35,6 @@ struct txn {
     bool latched;
 
     struct pin pin;
-    hot_time first; /* the snapshot that it began with */
     hot_time anchor;
     bool crossed; /* whether `bulk` has been selected for `anchor` */
     bulk_time bulk;

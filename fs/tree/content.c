@@ -61,7 +61,15 @@ struct removal {
     struct tree *tree;
     uint64_t table;
     uint64_t content;
+    bool copies_only;
 };
+
+static bool is_own(struct tree *tree, uint64_t table, const struct attributes *attributes)
+{
+    struct key key;
+    return txn_level(tree->txn) != TXN_READ_COMMITTED ||
+           rules_has(tree, chunk_key(&key, table, attributes->content, 0), RULE_FRESH);
+}
 
 static int remove_chunk(void *context, struct slice key, struct slice value)
 {
@@ -72,7 +80,7 @@ static int remove_chunk(void *context, struct slice key, struct slice value)
         error = txn_put(removal->tree->txn,
                         chunk_key(&target, removal->table, removal->content, chunk_index(key)),
                         value, TXN_BLIND);
-    return error ? error : txn_delete(removal->tree->txn, key, TXN_BLIND);
+    return error || removal->copies_only ? error : txn_delete(removal->tree->txn, key, TXN_BLIND);
 }
 
 static int remove_chunks(struct removal removal, uint64_t table,
@@ -87,6 +95,11 @@ static int remove_chunks(struct removal removal, uint64_t table,
 
 int content_drop(struct tree *tree, uint64_t table, const struct attributes *attributes)
 {
+    return is_own(tree, table, attributes) ? content_drop_committed(tree, table, attributes) : 0;
+}
+
+int content_drop_committed(struct tree *tree, uint64_t table, const struct attributes *attributes)
+{
     return remove_chunks((struct removal){.tree = tree}, table, attributes, 0);
 }
 
@@ -95,10 +108,11 @@ static int adopt(struct tree *tree, uint64_t from_table, uint64_t to_table, stru
 {
     struct key key;
     uint64_t content = manager_next_serial(txn_manager(tree->txn));
+    struct removal removal = {tree, to_table, content,
+                              !is_own(tree, from_table, &entry->attributes)};
     int error = rules_add(tree, chunk_key(&key, to_table, content, 0), RULE_FRESH);
     if (!error)
-        error = remove_chunks((struct removal){tree, to_table, content}, from_table,
-                              &entry->attributes, 0);
+        error = remove_chunks(removal, from_table, &entry->attributes, 0);
     entry->attributes.content = content;
     return error;
 }
@@ -106,11 +120,7 @@ static int adopt(struct tree *tree, uint64_t from_table, uint64_t to_table, stru
 /* Prepares a change after which the record has, or before which it had, chunks. */
 static int claim_chunks(struct tree *tree, uint64_t table, struct entry *entry)
 {
-    struct key key;
-    if (txn_level(tree->txn) != TXN_READ_COMMITTED ||
-        rules_has(tree, chunk_key(&key, table, entry->attributes.content, 0), RULE_FRESH))
-        return 0;
-    return adopt(tree, table, table, entry);
+    return is_own(tree, table, &entry->attributes) ? 0 : adopt(tree, table, table, entry);
 }
 
 int content_own(struct tree *tree, uint64_t table, struct entry *entry)
@@ -125,8 +135,8 @@ int content_move(struct tree *tree, uint64_t from_table, uint64_t to_table, stru
     int error = check_size(tree, to_table, entry->attributes.size);
     if (error || txn_level(tree->txn) == TXN_READ_COMMITTED)
         return error ? error : adopt(tree, from_table, to_table, entry);
-    return remove_chunks((struct removal){tree, to_table, entry->attributes.content}, from_table,
-                         &entry->attributes, 0);
+    return remove_chunks((struct removal){tree, to_table, entry->attributes.content, false},
+                         from_table, &entry->attributes, 0);
 }
 
 /* Gives an empty value for a hole. */

@@ -38,7 +38,11 @@ MUST_CHECK int content_resize(struct tree *tree, uint64_t table, struct entry *e
 
 /* The rest is for the tree's own source files. */
 
+/* Under `read-committed` the first leaves committed chunks to the commit, which calls the second.
+ */
 MUST_CHECK int content_drop(struct tree *tree, uint64_t table, const struct attributes *attributes);
+MUST_CHECK int content_drop_committed(struct tree *tree, uint64_t table,
+                                      const struct attributes *attributes);
 /* Under `read-committed` the last writer wins with a whole record, so a transaction may not share
  * chunks with a committed one. This gives it a copy, and does nothing at the other levels. */
 MUST_CHECK int content_own(struct tree *tree, uint64_t table, struct entry *entry);

@@ -7,7 +7,6 @@
 struct base {
     uint64_t digest; /* 0 if nothing */
     uint64_t ino;
-    uint64_t content;
 };
 
 enum {
@@ -30,8 +29,7 @@ static int read_base(struct tree *tree, struct slice key, struct base *base, str
         return error == -ENOENT ? 0 : error;
     if (key_parse(key).tag == TAG_ENTRY)
         error = entry_decode(engine_value_slice(&value), entry);
-    *base = (struct base){checksum(engine_value_slice(&value), 0) | 1, entry->attributes.ino,
-                          entry->attributes.content};
+    *base = (struct base){checksum(engine_value_slice(&value), 0) | 1, entry->attributes.ino};
     return error;
 }
 
@@ -100,31 +98,31 @@ static int settle_rooted(struct tree *tree, struct slice key, struct folder fold
     return judge(tree, key, error == -ENOENT ? -ELOOP : error, -ELOOP);
 }
 
+static struct place place_of(struct slice entry_key)
+{
+    struct key_parts parts = key_parse(entry_key);
+    return (struct place){{parts.table, parts.number}, parts.name};
+}
+
 /* Ours replaces the record that another commit wrote, moved or removed meanwhile. */
-static int win_over(struct tree *tree, struct slice key, const struct base *base,
+static int win_over(struct tree *tree, struct place place, const struct base *base,
                     const struct attributes *theirs)
 {
-    struct key_parts parts = key_parse(key);
-    struct place place = {{parts.table, parts.number}, parts.name};
-    /* The chunks that we dropped may have gone on to another name. */
-    struct key_range range;
-    txn_forget(tree->txn, chunks_range(&range, parts.table, base->content, 0));
-    int error = content_drop(tree, parts.table, theirs);
+    struct manager *manager = txn_manager(tree->txn);
     struct entry ours;
-    if (!error)
-        error = tree_find(tree, place, &ours);
+    int error = tree_find(tree, place, &ours);
     if (error)
         return error == -ENOENT ? 0 : error;
-
     struct key head;
     int folder_exists = has_value(tree, folder_key(&head, place.folder, TAG_HEAD), TXN_UNTRACKED);
     if (folder_exists <= 0)
         return folder_exists ? folder_exists
                              : txn_raise_conflict(tree->txn, CONFLICT_RULE, key_slice(&head));
-    if (ours.attributes.ino != base->ino || theirs->ino == base->ino)
-        return 0;
-    /* So may the inode number. */
-    ours.attributes.ino = theirs->ino ? theirs->ino : manager_next_serial(txn_manager(tree->txn));
+    /* The numbers that ours took from the base may have gone on to another name with it. */
+    if (ours.attributes.ino == base->ino && theirs->ino != base->ino)
+        ours.attributes.ino = theirs->ino ? theirs->ino : manager_next_serial(manager);
+    if (!is_chunked(&ours.attributes))
+        ours.attributes.content = manager_next_serial(manager);
     return tree_put_entry(tree, place, &ours, RULE_LAST_WINS);
 }
 
@@ -139,7 +137,41 @@ static int settle_base(struct tree *tree, struct skipnode *node)
         return error;
     if (node->user_flags & RULE_UNCHANGED || S_ISDIR(theirs.attributes.mode))
         return txn_raise_conflict(tree->txn, CONFLICT_WRITE, key);
-    return win_over(tree, key, base, &theirs.attributes);
+    return win_over(tree, place_of(key), base, &theirs.attributes);
+}
+
+/* Marks the committed chunks that a rename of ours has taken to this entry. */
+static int keep_carried_chunks(struct tree *tree, struct place place)
+{
+    struct entry ours;
+    struct key key;
+    int error = tree_find(tree, place, &ours);
+    if (error || !is_chunked(&ours.attributes))
+        return error == -ENOENT ? 0 : error;
+    return rules_add(tree, chunk_key(&key, place.folder.table, ours.attributes.content, 0),
+                     RULE_CARRIED);
+}
+
+static int drop_replaced_chunks(struct tree *tree, struct place place)
+{
+    struct key key;
+    struct base base;
+    struct entry replaced;
+    int error = read_base(tree, entry_key(&key, place), &base, &replaced);
+    chunk_key(&key, place.folder.table, replaced.attributes.content, 0);
+    if (error || rules_has(tree, key_slice(&key), RULE_CARRIED))
+        return error;
+    return content_drop_committed(tree, place.folder.table, &replaced.attributes);
+}
+
+static int each_guarded_entry(struct tree *tree, int (*visit)(struct tree *, struct place))
+{
+    int error = 0;
+    for (struct skipnode *node = tree->rules.first[0]; !error && node; node = skipnode_next(node)) {
+        if (node->user_flags & RULES_WITH_BASE && key_parse(skipnode_key(node)).tag == TAG_ENTRY)
+            error = visit(tree, place_of(skipnode_key(node)));
+    }
+    return error;
 }
 
 int rules_settle(void *context)
@@ -157,5 +189,7 @@ int rules_settle(void *context)
         if (!error && node->user_flags & RULE_ROOTED)
             error = settle_rooted(tree, key, folder);
     }
-    return error;
+    if (!error)
+        error = each_guarded_entry(tree, keep_carried_chunks);
+    return error ? error : each_guarded_entry(tree, drop_replaced_chunks);
 }

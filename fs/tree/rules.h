@@ -2,8 +2,9 @@
  * name still exists, that a removed one is empty, and that no rename has made a cycle.
  *
  * Under `read-committed` nothing else guards the entries, so each one that is written has a rule
- * too. For a record the last writer wins, and the loser's chunks are dropped. Folders and the
- * sources of renames conflict instead, since overwriting those would orphan or double something.
+ * too. For a record the last writer wins. Which chunks that frees is known only at commit, so
+ * committed ones are not touched before. Folders and the sources of renames conflict instead, since
+ * overwriting those would orphan or double something.
  *
  * For the source files of the tree only. */
 #pragma once
@@ -17,6 +18,7 @@ enum rule_kind {
     RULE_ROOTED = 8, /* on a head */
     RULE_LAST_WINS = 16, /* on an entry */
     RULE_UNCHANGED = 32, /* on an entry or a head */
+    RULE_CARRIED = 64,   /* on a content's first chunk: an entry that it writes refers to it */
 };
 
 void rules_init(struct tree *tree);

@@ -1,0 +1,35 @@
+#!/usr/bin/env bats
+# A read-committed view that writes a record which another commit renames meanwhile.
+
+load helpers
+
+@test "the two records that result share no bytes" {
+    for table in hot bulk; do
+        put "$MNT/$table/log" one
+        t=$(begin read-committed)
+        echo two >> "$t/$table/log"
+        mv "$MNT/$table/log" "$MNT/$table/log.1"
+        commit "$t"
+        seq 1000 >> "$MNT/$table/log.1"
+        seq 2000 3000 >> "$MNT/$table/log"
+        assert_holds "$MNT/$table/log" one two "$(seq 2000 3000)"
+        rm "$MNT/$table/log"
+        assert_holds "$MNT/$table/log.1" one "$(seq 1000)"
+    done
+}
+
+@test "the view reads and changes the renamed record whole, and leaves no chunk behind" {
+    for table in hot bulk; do
+        seq 5000 > "$MNT/$table/large"
+        t=$(begin read-committed)
+        put "$t/$table/large" new
+        mv "$MNT/$table/large" "$MNT/$table/large.1"
+        assert_holds "$t/$table/large.1" "$(seq 5000)"
+        echo more >> "$t/$table/large.1"
+        commit "$t"
+        assert_holds "$MNT/$table/large" new
+        assert_holds "$MNT/$table/large.1" "$(seq 5000)" more
+    done
+    unmount_store
+    run -0 "$TANDEMFS" check "$STORE"
+}
