@@ -35,6 +35,10 @@ struct manager {
     uint64_t uncommitted_max;
     _Atomic uint64_t uncommitted;
 
+    /* If set, is called under the latch when a commit of about `bytes` lacks memory or disk. It
+     * frees what it can, which may take long. */
+    void (*make_room)(struct manager *manager, uint64_t bytes);
+
     _Atomic uint64_t commits[1 << ENGINE_COUNT]; /* by the set of engines written */
     _Atomic uint64_t conflicts;
 };

@@ -2,6 +2,8 @@
 
 #include "base/ticker.h"
 
+#define GATHERING_MAX (2 * MILLISECOND)
+
 void pipeline_init(struct pipeline *pipeline, struct io *io, struct log *const *logs,
                    hot_time recovered)
 {
@@ -25,8 +27,11 @@ void pipeline_append(struct pipeline *pipeline, struct buffer *records, hot_time
             log_append(pipeline->logs[kind], &records[kind]);
     }
     pipeline->visible = anchor.tick;
+    bool wakes = pipeline->idle;
+    pipeline->idle = false;
     pthread_mutex_unlock(&pipeline->mutex);
-    pthread_cond_signal(&pipeline->work);
+    if (wakes)
+        pthread_cond_signal(&pipeline->work);
 }
 
 log_position pipeline_log_start(struct pipeline *pipeline, enum engine_kind kind)
@@ -72,11 +77,13 @@ static void announce(struct pipeline *pipeline)
 {
     struct list decided;
     list_init(&decided);
+    pipeline->crowd = pipeline->waiter_count;
     LIST_EACH(struct pipeline_waiter, waiter, &pipeline->waiters, link) {
         if (!is_decided(pipeline, waiter->anchor))
             break;
         list_remove(&waiter->link);
         list_append(&decided, &waiter->link);
+        pipeline->waiter_count--;
     }
     pthread_cond_broadcast(&pipeline->progress);
     pthread_mutex_unlock(&pipeline->mutex);
@@ -103,6 +110,7 @@ static void flush(struct pipeline *pipeline)
         log_seal(pipeline->logs[kind]);
     pthread_mutex_unlock(&pipeline->mutex);
 
+    uint64_t started = clock_steady();
     int error = write_sealed(pipeline);
     if (error) {
         pipeline_fail(pipeline, error);
@@ -110,7 +118,26 @@ static void flush(struct pipeline *pipeline)
     }
     pthread_mutex_lock(&pipeline->mutex);
     pipeline->durable = sealed;
+    pipeline->write_time =
+        (7 * pipeline->write_time + min_u64(clock_steady() - started, GATHERING_MAX)) / 8;
     announce(pipeline);
+}
+
+static bool has_gathered(const struct pipeline *pipeline)
+{
+    return pipeline->waiter_count >= pipeline->crowd * 3 / 4;
+}
+
+/* The clients that were just answered are likely to commit again at once. Without a pause they
+ * split into two groups that take turns, and pay for twice the syncs. A lone client never waits,
+ * and nobody waits for longer than a write takes. */
+static void gather(struct pipeline *pipeline)
+{
+    uint64_t deadline = clock_steady() + pipeline->write_time;
+    pipeline->gathering = true;
+    while (pipeline->gathering && !has_gathered(pipeline) && clock_steady() < deadline)
+        clock_wait_until(&pipeline->work, &pipeline->mutex, deadline);
+    pipeline->gathering = false;
 }
 
 static void *commit_groups(void *argument)
@@ -123,8 +150,10 @@ static void *commit_groups(void *argument)
                 pthread_mutex_unlock(&pipeline->mutex);
                 return NULL;
             }
+            pipeline->idle = true;
             pthread_cond_wait(&pipeline->work, &pipeline->mutex);
         }
+        gather(pipeline);
         flush(pipeline);
     }
 }
@@ -157,6 +186,11 @@ static void enqueue(struct pipeline *pipeline, struct pipeline_waiter *waiter)
                waiter->anchor.tick)
         after = after->previous;
     list_append(after, &waiter->link);
+    pipeline->waiter_count++;
+    if (pipeline->gathering && has_gathered(pipeline)) {
+        pipeline->gathering = false;
+        pthread_cond_signal(&pipeline->work);
+    }
 }
 
 void pipeline_notify(struct pipeline *pipeline, struct pipeline_waiter *waiter)

@@ -31,6 +31,11 @@ struct pipeline {
     pthread_cond_t work;
     pthread_cond_t progress;
     struct list waiters; /* by anchor */
+    size_t waiter_count;
+    size_t crowd;        /* how many waited when the last group became durable */
+    uint64_t write_time; /* of a group, on average */
+    bool idle;           /* the thread sleeps until there is a commit */
+    bool gathering;      /* or until enough of the crowd has come back */
     pthread_t thread;
     bool threaded;
     bool stopping;
