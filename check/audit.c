@@ -9,8 +9,13 @@
 
 enum note_kind {
     NOTE_INODE,   /* by its number: an entry has it */
-    NOTE_CONTENT, /* by table and id: the size of the record that has it */
+    NOTE_CONTENT, /* by its id: a record has it */
     NOTE_ROOTED,  /* by table and inode number: the folder's parents lead to the root */
+};
+
+struct claim {
+    uint64_t table;
+    uint64_t chunked_size; /* 0 for all but a record with chunks */
 };
 
 struct audit {
@@ -93,14 +98,13 @@ static struct folder parent_of(struct folder folder, const struct head *head)
 /* Notes that the place has an inode number or a content, and complains if another has too. */
 static int claim(struct audit *audit, struct note note, struct place place, uint64_t size)
 {
-    bool is_inode = note.kind == NOTE_INODE;
-    uint64_t other;
-    int taken = scratch_recall(&audit->notes, note, &other, sizeof other);
+    struct claim ours = {place.folder.table, size}, theirs;
+    int taken = scratch_recall(&audit->notes, note, &theirs, sizeof theirs);
     if (taken <= 0)
-        return taken ? taken : scratch_note(&audit->notes, note, &size, sizeof size);
+        return taken ? taken : scratch_note(&audit->notes, note, &ours, sizeof ours);
     return complain_of_place(audit, place,
-                             is_inode ? "has the inode number of another entry"
-                                      : "has the chunks of another record");
+                             note.kind == NOTE_INODE ? "has the inode number of another entry"
+                                                     : "has the content id of another record");
 }
 
 static int audit_parent(struct audit *audit, struct folder folder)
@@ -135,8 +139,9 @@ static int audit_record(struct audit *audit, struct place place, const struct at
         return complain_of_place(audit, place, "is at the root but is no table");
     if (record->content > audit->manager->serial)
         return complain_of_place(audit, place, "has a content id that was never given out");
-    struct note note = {NOTE_CONTENT, place.folder.table, record->content};
-    return is_chunked(record) ? claim(audit, note, place, record->size) : 0;
+    /* An inline record needs an id of its own too, for it may grow. */
+    return claim(audit, (struct note){NOTE_CONTENT, record->content, 0}, place,
+                 is_chunked(record) ? record->size : 0);
 }
 
 static int audit_entry(struct audit *audit, struct place place, struct slice value)
@@ -227,12 +232,13 @@ static int audit_times(struct audit *audit, struct folder folder, struct slice v
 static int audit_chunk(struct audit *audit, const struct key_parts *parts, uint64_t index,
                        size_t size)
 {
-    uint64_t record_size = 0;
-    struct note note = {NOTE_CONTENT, parts->table, parts->number};
-    int found = scratch_recall(&audit->notes, note, &record_size, sizeof record_size);
+    struct claim record = {0};
+    struct note note = {NOTE_CONTENT, parts->number, 0};
+    int found = scratch_recall(&audit->notes, note, &record, sizeof record);
     if (found < 0 || parts->number == audit->last_orphan)
         return found < 0 ? found : 0;
-    if (found && size <= CHUNK_SIZE && index * CHUNK_SIZE + size <= record_size)
+    found = found && record.table == parts->table && record.chunked_size > 0;
+    if (found && size <= CHUNK_SIZE && index * CHUNK_SIZE + size <= record.chunked_size)
         return 0;
     audit->last_orphan = parts->number;
     return complain_of_number(audit, "content", parts->number, parts->table,

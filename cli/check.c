@@ -136,7 +136,7 @@ static int salvage_into(struct io *store, struct io *destination,
     if (!error)
         error = check_salvage(store, workshop, options, result);
     if (!error)
-        error = workshop_deliver(destination, workshop);
+        error = interrupt_pending() ? -EINTR : workshop_deliver(destination, workshop);
     io_linux_close(workshop);
     clear_progress(options->context);
     if (error && folders_clear(destination->root))
