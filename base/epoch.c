@@ -3,7 +3,12 @@
 #include <urcu/urcu-bp.h>
 
 /* ThreadSanitizer cannot see the ordering that liburcu gets from the kernel, so it is told. */
-#ifdef __SANITIZE_THREAD__
+#ifdef __has_feature
+#if __has_feature(thread_sanitizer)
+#define CLANG_SANITIZES_THREADS
+#endif
+#endif
+#if defined(__SANITIZE_THREAD__) || defined(CLANG_SANITIZES_THREADS)
 #include <sanitizer/tsan_interface.h>
 static char ordering;
 #define READER_LEFT() __tsan_release(&ordering)

@@ -5,12 +5,18 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+/* To a store, a quota is the size of its disk. */
+static int plain_error(int error)
+{
+    return error == -EDQUOT ? -ENOSPC : error;
+}
+
 static int checked(struct io *io, int error, const char *action, const char *path)
 {
     if (error)
         report(&io->reporter, REPORT_ERROR, "cannot %s %s/%s: %s", action, io->root, path,
                error_text(error));
-    return error;
+    return plain_error(error);
 }
 
 int io_open(struct io *io, const char *path, int flags, struct io_file **file)
@@ -38,7 +44,7 @@ static int explain_request(struct io *io, const struct io_request *request)
     report(&io->reporter, REPORT_ERROR, "cannot %s %s/%s at offset %" PRIu64 ": %s",
            request->action == IO_READ ? "read" : "write", io->root, request->file->path,
            request->offset, error_text(request->error));
-    return request->error;
+    return plain_error(request->error);
 }
 
 int io_run(struct io *io, struct io_request *requests, size_t count)
@@ -118,6 +124,21 @@ int io_space(struct io *io, uint64_t *total, uint64_t *available)
     return checked(io, io->ops->space(io, total, available), "measure", "");
 }
 
+int io_available(struct io *io, uint64_t *available)
+{
+    uint64_t total = 0;
+    int error = io_space(io, &total, available);
+    if (!error && total == 0)
+        *available = UINT64_MAX / 2;
+    return error;
+}
+
+bool io_is_shortage(int error)
+{
+    return error == -ENOSPC || error == -ENOMEM || error == -EMFILE || error == -ENFILE ||
+           error == -EFBIG;
+}
+
 int io_damaged(struct io *io, const char *path, uint64_t offset, const char *format, ...)
 {
     char reason[256];
@@ -131,14 +152,15 @@ int io_damaged(struct io *io, const char *path, uint64_t offset, const char *for
     return -EIO;
 }
 
-int io_check_version(struct io *io, const char *path, uint32_t version, uint32_t newest)
+int io_check_version(struct io *io, const char *path, uint64_t offset, uint32_t version,
+                     uint32_t newest)
 {
     if (version <= newest)
         return 0;
     report(&io->reporter, REPORT_ERROR,
            "%s/%s has format version %" PRIu32 ", and this tandemfs reads up to version %" PRIu32
-           "; use a newer tandemfs",
-           io->root, path, version, newest);
+           "; use a newer tandemfs, or if none wrote it, suspect the bytes at offset %" PRIu64,
+           io->root, path, version, newest, offset);
     return -ENOTSUP;
 }
 

@@ -95,12 +95,18 @@ int io_remove(struct io *io, const char *path);
 /* Claims the store for as long as `io` lives. Returns -EBUSY if somebody else has. */
 MUST_CHECK int io_lock(struct io *io);
 MUST_CHECK int io_space(struct io *io, uint64_t *total, uint64_t *available);
+/* Like io_space(), but takes a file system that gives no figures for a large one. */
+MUST_CHECK int io_available(struct io *io, uint64_t *available);
+
+/* Whether the error means that something has run out for now, rather than that the disk is bad. */
+bool io_is_shortage(int error);
 
 /* Reports that `path` cannot be trusted at `offset`, and returns -EIO. */
 PRINTF_LIKE(4, 5)
 int io_damaged(struct io *io, const char *path, uint64_t offset, const char *format, ...);
 /* Returns 0 if this release reads format `version`; else reports the file and returns -ENOTSUP. */
-MUST_CHECK int io_check_version(struct io *io, const char *path, uint32_t version, uint32_t newest);
+MUST_CHECK int io_check_version(struct io *io, const char *path, uint64_t offset, uint32_t version,
+                                uint32_t newest);
 
 /* Zeroed memory that suits IO_DIRECT, to be given to free(); or NULL. */
 void *io_allocate(size_t size);

@@ -2,6 +2,10 @@
 
 #include "catalog/catalog_sql.h"
 
+enum {
+    USER_VERSION_OFFSET = 60, /* in an SQLite file */
+};
+
 struct loading {
     struct io *io;
     sqlite3 *database;
@@ -45,8 +49,8 @@ static int read_application(struct loading *loading, sqlite3_stmt *row)
 
 static int read_version(struct loading *loading, sqlite3_stmt *row)
 {
-    return io_check_version(loading->io, CATALOG_PATH, (uint32_t)sqlite3_column_int(row, 0),
-                            STORE_FORMAT_VERSION);
+    return io_check_version(loading->io, CATALOG_PATH, USER_VERSION_OFFSET,
+                            (uint32_t)sqlite3_column_int(row, 0), STORE_FORMAT_VERSION);
 }
 
 static int read_stamp(struct loading *loading, sqlite3_stmt *row)

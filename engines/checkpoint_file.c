@@ -64,9 +64,14 @@ void checkpoint_writer_close(struct checkpoint_writer *writer)
 {
     if (writer->file) {
         io_close(writer->file);
-        io_remove(writer->home.io, draft_paths[writer->home.kind]);
+        checkpoint_remove_draft(writer->home);
     }
     buffer_free(&writer->frame);
+}
+
+void checkpoint_remove_draft(struct engine_home home)
+{
+    io_remove(home.io, draft_paths[home.kind]);
 }
 
 int checkpoint_reader_open(struct checkpoint_reader *reader, struct engine_home home)

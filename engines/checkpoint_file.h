@@ -36,6 +36,8 @@ MUST_CHECK int checkpoint_writer_finish(struct checkpoint_writer *writer);
 MUST_CHECK int checkpoint_writer_publish(struct checkpoint_writer *writer);
 /* Removes the file unless it was published. */
 void checkpoint_writer_close(struct checkpoint_writer *writer);
+/* Removes the file of a writer that a crash has ended, if there is one. */
+void checkpoint_remove_draft(struct engine_home home);
 
 struct checkpoint_reader {
     struct io_file *file;

@@ -83,6 +83,11 @@ struct engine_ops {
     void (*abort)(struct engine *engine);
     /* About how many more bytes of changes fit the memory or the files that the engine has. */
     uint64_t (*room)(struct engine *engine);
+    /* About how many bytes its keys and versions take. */
+    uint64_t (*size)(struct engine *engine);
+    /* Gives back the disk space that it can. Returns 1 if it could give more after a checkpoint,
+     * else 0 or an error. No checkpoint may be under way. */
+    int (*trim)(struct engine *engine);
 
     /* Applies changes during recovery, when there are no readers, and sets the clock to `time`. */
     int (*replay)(struct engine *engine, engine_time time, struct slice changes);
@@ -90,7 +95,8 @@ struct engine_ops {
     int (*collect)(struct engine *engine, const struct horizon *horizon);
 
     /* Fixes the state at now() as that of a checkpoint. The hot engine needs that time kept in
-     * the horizon until the checkpoint ends. */
+     * the horizon until the checkpoint ends. The bulk engine gives -ENOSPC while a snapshot sees a
+     * large record that was deleted on a full disk. */
     int (*checkpoint_begin)(struct engine *engine);
     /* Writes that state into `file`, and makes durable whatever else `file` refers to. */
     int (*checkpoint_write)(struct engine *engine, struct checkpoint_writer *file);

@@ -23,7 +23,7 @@ int file_header_decode(const uint8_t *header, const struct file_kind *kind, stru
     if (memcmp(header, kind->magic, 8) != 0)
         return io_damaged(home.io, path, 0, "it does not start with \"%s\"", kind->magic);
     /* A newer header may be longer, so its version counts before its checksum. */
-    int error = io_check_version(home.io, path, get_u32(header + 8), kind->version);
+    int error = io_check_version(home.io, path, 8, get_u32(header + 8), kind->version);
     if (error)
         return error;
     size_t summed = file_header_size(kind) - 8;

@@ -30,21 +30,29 @@ static int save_catalog(struct store *store)
     return error;
 }
 
+/* After a failed write or sync the disk cannot be trusted with more. */
+static int stop_unless_shortage(struct store *store, int error)
+{
+    if (error && !io_is_shortage(error))
+        pipeline_fail(&store->manager.pipeline, error);
+    return error;
+}
+
 int store_save_catalog(struct store *store)
 {
     pthread_mutex_lock(&store->saving);
     int error = save_catalog(store);
     pthread_mutex_unlock(&store->saving);
-    return error;
+    return stop_unless_shortage(store, error);
 }
 
-/* Fixes the checkpoint's state between two commits. Pins it, even on failure. */
+/* Under the latch: fixes the checkpoint's state. Pins it, even on failure. */
 static int begin(struct store *store, enum engine_kind kind, struct pin *pin,
                  struct checkpoint_mark *mark)
 {
     struct manager *manager = &store->manager;
     struct engine *engine = store->engines[kind];
-    pthread_mutex_lock(&manager->latch);
+    engine_time catalog_changed = max_u64(manager->catalog_changed, store->catalog.anchor.tick);
     manager_pin(manager, pin, true);
     *mark = (struct checkpoint_mark){
         .anchor = pin->anchor,
@@ -52,13 +60,10 @@ static int begin(struct store *store, enum engine_kind kind, struct pin *pin,
         .serial = manager->serial,
         .log_start = pipeline_log_start(&manager->pipeline, kind),
         .other_time = manager->logged[!kind],
-        .catalog_anchor = {kind == ENGINE_HOT ? manager->catalog_changed : 0},
+        .catalog_anchor = {kind == ENGINE_HOT ? catalog_changed : 0},
     };
     int error = manager->pipeline.failure;
-    if (!error)
-        error = engine->ops->checkpoint_begin(engine);
-    pthread_mutex_unlock(&manager->latch);
-    return error;
+    return error ? error : engine->ops->checkpoint_begin(engine);
 }
 
 /* Everything short of replacing the last checkpoint. */
@@ -88,6 +93,8 @@ static int write_and_publish(struct store *store, enum engine_kind kind,
     int fatal = engine->ops->failure(engine);
     if (!error)
         fatal = error = checkpoint_writer_publish(&writer);
+    if (!error && kind == ENGINE_HOT)
+        store->hot_checkpoint_bytes = writer.offset;
     checkpoint_writer_close(&writer);
     /* A restart might find either checkpoint now, so what both refer to must stay as it is. */
     if (fatal)
@@ -97,12 +104,15 @@ static int write_and_publish(struct store *store, enum engine_kind kind,
     return error;
 }
 
-int store_checkpoint(struct store *store, enum engine_kind kind)
+/* Called with the latch and `saving` held. Other commits go on meanwhile unless it `keeps_latch`.
+ */
+static int take_checkpoint(struct store *store, enum engine_kind kind, bool keeps_latch)
 {
     struct pin pin;
     struct checkpoint_mark mark;
-    pthread_mutex_lock(&store->saving);
     int error = begin(store, kind, &pin, &mark);
+    if (!keeps_latch)
+        pthread_mutex_unlock(&store->manager.latch);
     /* The bulk engine saves pages, not a snapshot. */
     if (kind == ENGINE_BULK)
         manager_unpin(&store->manager, &pin);
@@ -116,6 +126,19 @@ int store_checkpoint(struct store *store, enum engine_kind kind)
         error = log_retire(store->logs[kind], mark.log_start,
                            store->options.checkpoint_log_bytes * 3 / 2);
     }
+    return stop_unless_shortage(store, error);
+}
+
+int store_checkpoint_latched(struct store *store, enum engine_kind kind)
+{
+    return take_checkpoint(store, kind, true);
+}
+
+int store_checkpoint(struct store *store, enum engine_kind kind)
+{
+    pthread_mutex_lock(&store->manager.latch);
+    pthread_mutex_lock(&store->saving);
+    int error = take_checkpoint(store, kind, false);
     pthread_mutex_unlock(&store->saving);
     return error;
 }

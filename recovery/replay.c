@@ -67,7 +67,24 @@ static int apply(struct walk *walk, enum engine_kind kind, const struct log_reco
     struct change first;
     if (changes_next(&changes, &first) && key_table(first.key) == CATALOG_TABLE)
         walk->result.catalog_changed = record->anchor;
-    return engine->ops->replay(engine, record->time, record->changes);
+    int error = engine->ops->replay(engine, record->time, record->changes);
+    /* A crash can take back the growth of `bulk/pages`. Replaying a part again does no harm. */
+    if (error == -ENOSPC && store_release_reserve(walk->store) == 0)
+        error = engine->ops->replay(engine, record->time, record->changes);
+    return error;
+}
+
+/* Reads the pages that applying the record will need, so that damage there shows before any write.
+ */
+static int preview(struct walk *walk, enum engine_kind kind, const struct log_record *record)
+{
+    struct engine *engine = walk->store->engines[kind];
+    struct slice changes = record->changes;
+    int status = 0;
+    for (struct change change;
+         kind == ENGINE_BULK && status >= 0 && changes_next(&changes, &change);)
+        status = engine->ops->changed(engine, record->time, change.key);
+    return status < 0 ? status : 0;
 }
 
 static int keep_part(struct walk *walk, enum engine_kind kind, bool applying)
@@ -83,7 +100,7 @@ static int keep_part(struct walk *walk, enum engine_kind kind, bool applying)
         if (!in_order)
             return log_reader_blame(&strand->reader, strand->cut, "a record is out of order");
         strand->time = record->time;
-        error = applying ? apply(walk, kind, record) : 0;
+        error = (applying ? apply : preview)(walk, kind, record);
     }
     walk->result.serial = max_u64(walk->result.serial, record->serial);
     strand->cut = strand->reader.after;
@@ -201,6 +218,7 @@ static int recover(struct walk *walk)
     for (int kind = 0; kind < ENGINE_COUNT; kind++) {
         surveyed[kind] = walk->strands[kind].reader;
         walk->strands[kind].reader = (struct log_reader){0};
+        checkpoint_remove_draft(store_home(store, kind));
         /* Replay may evict pages into places that only a checkpoint before the last still needs. */
         if (!error)
             error = io_sync_folder(store->io, engine_name(kind));

@@ -34,6 +34,8 @@ static int open_engine(struct store *store, enum engine_kind kind)
     else if (!error)
         error = bulk_open(store_home(store, kind), store->options.pool_bytes, &checkpoint,
                           &store->engines[kind]);
+    if (kind == ENGINE_HOT)
+        store->hot_checkpoint_bytes = checkpoint.offset;
     checkpoint_reader_close(&checkpoint);
     return error;
 }
@@ -62,6 +64,7 @@ static int start_manager(struct store *store, const struct replay_result *replay
     manager->catalog_changed = replayed->catalog_changed.tick;
     memcpy(manager->logged, replayed->logged, sizeof manager->logged);
     manager->uncommitted_max = store->options.uncommitted_max_bytes;
+    manager->make_room = store_make_room;
     if (error || store->options.manual)
         return error;
     error = pipeline_start(&manager->pipeline);

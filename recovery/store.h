@@ -36,5 +36,8 @@ struct manager *store_manager(struct store *store);
 MUST_CHECK int store_checkpoint(struct store *store, enum engine_kind kind);
 /* Writes the catalog to its file, if it has changed. */
 MUST_CHECK int store_save_catalog(struct store *store);
+/* Does once what the background threads do: collects, prepares disk space, and takes the
+ * checkpoints that are due. For a store that is `manual`. */
+MUST_CHECK int store_upkeep(struct store *store);
 
 void store_count(struct store *store, counter_visitor *visit, void *context);

@@ -15,7 +15,11 @@ struct store {
     uint64_t replayed;
     uint64_t dropped;
 
-    pthread_mutex_t saving; /* held for a checkpoint or a save; guards the next two */
+    /* Held for a checkpoint or a save, and guards the next four. It is taken after the commit latch
+     * and before the manager's other locks. */
+    pthread_mutex_t saving;
+    uint64_t reserve_bytes;
+    uint64_t hot_checkpoint_bytes;
     struct catalog_stamp catalog;
     struct checkpoint_mark marks[ENGINE_COUNT];
     _Atomic uint64_t checkpoints[ENGINE_COUNT];
@@ -45,6 +49,18 @@ struct replay_result {
 /* replay.c: with the engines at their checkpoints, finds the first hole, replays up to it, cuts
  * both logs there and opens them. */
 MUST_CHECK int store_replay(struct store *store, struct replay_result *result);
+
+/* checkpoint.c: store_checkpoint() for a caller that holds the latch and `saving`. */
+MUST_CHECK int store_checkpoint_latched(struct store *store, enum engine_kind kind);
+
+/* reserve.c. The caller holds `saving`, unless the store is still being opened. */
+uint64_t store_reserve_wanted(struct store *store);
+/* Fits the disk space that is kept back to the data. Unless `sparingly`, it allows for growth. */
+int store_keep_reserve(struct store *store, bool sparingly);
+MUST_CHECK int store_release_reserve(struct store *store);
+
+/* room.c: the manager's `make_room`. */
+void store_make_room(struct manager *manager, uint64_t bytes);
 
 /* upkeep.c */
 MUST_CHECK int store_start_upkeep(struct store *store);

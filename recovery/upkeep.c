@@ -6,6 +6,17 @@
 /* What failed once, as on a full disk, would fail again at once and fill the daemon's log. */
 #define FAILURE_PAUSE (5 * SECOND)
 
+static int prepare_logs(struct store *store)
+{
+    int error = 0;
+    for (int kind = 0; !error && kind < ENGINE_COUNT; kind++) {
+        error = log_prepare(store->logs[kind]);
+        if (log_failure(store->logs[kind]))
+            pipeline_fail(&store->manager.pipeline, log_failure(store->logs[kind]));
+    }
+    return error;
+}
+
 static void collect(void *context)
 {
     struct store *store = context;
@@ -14,12 +25,8 @@ static void collect(void *context)
     uint64_t now = clock_steady();
     if (now >= store->collect_after && manager_collect(&store->manager))
         store->collect_after = now + FAILURE_PAUSE;
-    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
-        if (now >= store->prepare_after && log_prepare(store->logs[kind]))
-            store->prepare_after = now + FAILURE_PAUSE;
-        if (log_failure(store->logs[kind]))
-            pipeline_fail(&store->manager.pipeline, log_failure(store->logs[kind]));
-    }
+    if (now >= store->prepare_after && prepare_logs(store))
+        store->prepare_after = now + FAILURE_PAUSE;
 }
 
 /* Waiting until the log is as large as the checkpoint keeps the cost of checkpoints in proportion
@@ -32,16 +39,40 @@ static bool is_due(struct store *store, enum engine_kind kind)
            size >= engine->ops->checkpoint_cost(engine);
 }
 
+static int first_error(int error, int later)
+{
+    return error ? error : later;
+}
+
+/* No part waits for another to succeed. */
+static int save(struct store *store)
+{
+    pthread_mutex_lock(&store->saving);
+    int error = store_keep_reserve(store, false);
+    pthread_mutex_unlock(&store->saving);
+    error = first_error(error, store_save_catalog(store));
+    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
+        if (is_due(store, kind))
+            error = first_error(error, store_checkpoint(store, kind));
+    }
+    return error;
+}
+
 static void checkpoint(void *context)
 {
     struct store *store = context;
-    if (store->manager.pipeline.failure || clock_steady() < store->checkpoint_after)
-        return;
-    bool failed = store_save_catalog(store) != 0;
-    for (int kind = 0; kind < ENGINE_COUNT; kind++)
-        failed |= is_due(store, kind) && store_checkpoint(store, kind);
-    if (failed)
+    if (!store->manager.pipeline.failure && clock_steady() >= store->checkpoint_after &&
+        save(store))
         store->checkpoint_after = clock_steady() + FAILURE_PAUSE;
+}
+
+int store_upkeep(struct store *store)
+{
+    if (store->manager.pipeline.failure)
+        return store->manager.pipeline.failure;
+    int error = manager_collect(&store->manager);
+    error = first_error(error, prepare_logs(store));
+    return first_error(error, save(store));
 }
 
 int store_start_upkeep(struct store *store)

@@ -45,6 +45,8 @@ struct btree_path {
 /* Gives the tree an empty root. */
 MUST_CHECK int btree_create(struct btree *tree);
 
+MUST_CHECK int btree_depth(struct btree *tree, int *depth);
+
 /* Call btree_release() afterwards, whatever this returns, and at most one change in between. */
 MUST_CHECK int btree_locate(struct btree *tree, struct slice key, struct btree_path *path);
 /* The value of a key that was found. It lasts until the change or the release. */

@@ -19,6 +19,17 @@ int btree_create(struct btree *tree)
     return 0;
 }
 
+int btree_depth(struct btree *tree, int *depth)
+{
+    uint8_t *root;
+    int error = btree_pin(tree, tree->root, &root);
+    if (error)
+        return error;
+    *depth = page_level(root) + 1;
+    pool_unpin(tree->pool, root);
+    return 0;
+}
+
 int btree_locate(struct btree *tree, struct slice key, struct btree_path *path)
 {
     path->tree = tree;

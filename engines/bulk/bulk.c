@@ -1,6 +1,7 @@
 /* The bulk engine's reads, checkpoints, start and end. */
 #include <stdlib.h>
 
+#include "base/epoch.h"
 #include "engines/bulk/bulk_state.h"
 
 int bulk_reject(struct bulk *bulk, const char *what)
@@ -8,24 +9,55 @@ int bulk_reject(struct bulk *bulk, const char *what)
     return io_damaged(bulk->home.io, "bulk/pages", 0, "a %s in the tree makes no sense", what);
 }
 
-/* Follows the deltas from the tuple in `bytes` back to `time`. The value then points into `bytes`
- * or `scratch`. Returns -ENOENT if the key had none at that time. */
-static int value_at(struct bulk *bulk, engine_time time, struct slice bytes,
+/* One call's reading of the main tree. */
+struct reading {
+    struct bulk *bulk;
+    engine_time time;
+    const struct doom *dooms;
+    item_visitor *visit;
+    void *context;
+};
+
+/* A doom that comes later is younger than the reader's time, so without one it needs no epoch. */
+static struct reading start_reading(struct engine *engine, engine_time time)
+{
+    struct reading reading = {.bulk = bulk_of(engine), .time = time};
+    if (!reading.bulk->dooms)
+        return reading;
+    epoch_enter();
+    reading.dooms = reading.bulk->dooms;
+    if (!reading.dooms)
+        epoch_leave();
+    return reading;
+}
+
+static int end_reading(const struct reading *reading, int status)
+{
+    if (reading->dooms)
+        epoch_leave();
+    return status;
+}
+
+/* Follows the deltas from the tuple in `bytes` back to the reading's time. The value then points
+ * into `bytes` or `scratch`. Returns -ENOENT if the key had none at that time. */
+static int value_at(const struct reading *reading, struct slice key, struct slice bytes,
                     struct btree_value *scratch, struct slice *value)
 {
+    struct bulk *bulk = reading->bulk;
     struct tuple tuple;
     for (engine_time newer = UINT64_MAX;; newer = tuple.time) {
         if (!tuple_decode(bytes, &tuple) || tuple.time >= newer)
             return bulk_reject(bulk, "tuple");
-        if (tuple.time <= time) {
+        if (tuple.time <= reading->time) {
+            engine_time doomed = doom_time(reading->dooms, key, tuple.time);
             *value = tuple.value;
-            return tuple.flags & TUPLE_DELETED ? -ENOENT : 0;
+            return tuple.flags & TUPLE_DELETED || (doomed && doomed <= reading->time) ? -ENOENT : 0;
         }
         if (!(tuple.flags & TUPLE_HAS_DELTA))
             return -ENOENT;
-        uint8_t key[DELTA_KEY_SIZE];
+        uint8_t place[DELTA_KEY_SIZE];
         struct delta delta;
-        int error = btree_get(&bulk->deltas, delta_key(key, tuple.time, tuple.sequence), scratch);
+        int error = btree_get(&bulk->deltas, delta_key(place, tuple.time, tuple.sequence), scratch);
         if (error && error != -ENOENT)
             return error;
         if (error || !delta_decode(slice_of(scratch->data, scratch->size), &delta))
@@ -37,71 +69,77 @@ static int value_at(struct bulk *bulk, engine_time time, struct slice bytes,
 static int get(struct engine *engine, engine_time time, struct slice key,
                struct engine_value *value)
 {
-    struct bulk *bulk = bulk_of(engine);
+    struct reading reading = start_reading(engine, time);
     struct btree_value stored;
     struct slice found = {0};
-    int error = btree_get(&bulk->main, key, &stored);
+    int error = btree_get(&reading.bulk->main, key, &stored);
     if (!error)
-        error = value_at(bulk, time, slice_of(stored.data, stored.size), &stored, &found);
+        error = value_at(&reading, key, slice_of(stored.data, stored.size), &stored, &found);
     value->size = error ? 0 : found.size;
     slice_copy(value->data, slice_of(found.data, value->size));
-    return error;
+    return end_reading(&reading, error);
 }
-
-struct scan {
-    struct bulk *bulk;
-    engine_time time;
-    item_visitor *visit;
-    void *context;
-};
 
 static int visit_if_present(void *context, struct slice key, struct slice tuple)
 {
-    struct scan *scan = context;
+    struct reading *reading = context;
     struct btree_value scratch;
     struct slice value = {0};
-    int error = value_at(scan->bulk, scan->time, tuple, &scratch, &value);
+    int error = value_at(reading, key, tuple, &scratch, &value);
     if (error)
         return error == -ENOENT ? 0 : error;
-    return scan->visit(scan->context, key, value);
+    return reading->visit(reading->context, key, value);
 }
 
 static int scan(struct engine *engine, engine_time time, struct range range,
                 enum direction direction, item_visitor *visit, void *context)
 {
-    struct scan scan = {bulk_of(engine), time, visit, context};
-    return btree_scan(&scan.bulk->main, range, direction, visit_if_present, &scan);
+    struct reading reading = start_reading(engine, time);
+    reading.visit = visit;
+    reading.context = context;
+    int error = btree_scan(&reading.bulk->main, range, direction, visit_if_present, &reading);
+    return end_reading(&reading, error);
 }
 
 /* Returns 1, 0 or an error. */
-static int newer_than(struct bulk *bulk, engine_time since, struct slice bytes)
+static int is_newer(const struct reading *reading, struct slice key, struct slice bytes)
 {
     struct tuple tuple;
-    return tuple_decode(bytes, &tuple) ? tuple.time > since : bulk_reject(bulk, "tuple");
+    if (!tuple_decode(bytes, &tuple))
+        return bulk_reject(reading->bulk, "tuple");
+    return max_u64(tuple.time, doom_time(reading->dooms, key, tuple.time)) > reading->time;
 }
 
 static int changed(struct engine *engine, engine_time since, struct slice key)
 {
-    struct bulk *bulk = bulk_of(engine);
+    struct reading reading = start_reading(engine, since);
     struct btree_value stored;
-    int error = btree_get(&bulk->main, key, &stored);
-    if (error)
-        return error == -ENOENT ? 0 : error;
-    return newer_than(bulk, since, slice_of(stored.data, stored.size));
+    int status = btree_get(&reading.bulk->main, key, &stored);
+    if (!status)
+        status = is_newer(&reading, key, slice_of(stored.data, stored.size));
+    return end_reading(&reading, status == -ENOENT ? 0 : status);
 }
 
 static int visit_if_changed(void *context, struct slice key, struct slice tuple)
 {
-    struct scan *scan = context;
-    int status = newer_than(scan->bulk, scan->time, tuple);
-    return status > 0 ? scan->visit(scan->context, key, slice_of(NULL, 0)) : status;
+    struct reading *reading = context;
+    int status = is_newer(reading, key, tuple);
+    return status > 0 ? reading->visit(reading->context, key, slice_of(NULL, 0)) : status;
 }
 
 static int scan_changed(struct engine *engine, engine_time since, struct range range,
                         item_visitor *visit, void *context)
 {
-    struct scan scan = {bulk_of(engine), since, visit, context};
-    return btree_scan(&scan.bulk->main, range, FORWARD, visit_if_changed, &scan);
+    struct reading reading = start_reading(engine, since);
+    reading.visit = visit;
+    reading.context = context;
+    int error = btree_scan(&reading.bulk->main, range, FORWARD, visit_if_changed, &reading);
+    return end_reading(&reading, error);
+}
+
+static uint64_t size(struct engine *engine)
+{
+    return pool_size(bulk_of(engine)->pool);
 }
 
 static engine_time now(struct engine *engine)
@@ -114,7 +152,7 @@ static int checkpoint_begin(struct engine *engine)
     struct bulk *bulk = bulk_of(engine);
     pthread_mutex_lock(&bulk->writer);
     put_u32(put_u32(bulk->checkpoint_roots, bulk->main.root), bulk->deltas.root);
-    int error = pool_checkpoint_begin(bulk->pool);
+    int error = bulk->dooms ? -ENOSPC : pool_checkpoint_begin(bulk->pool);
     pthread_mutex_unlock(&bulk->writer);
     return error;
 }
@@ -149,6 +187,7 @@ static void count(struct engine *engine, counter_visitor *visit, void *context)
 
 static void close_engine(struct engine *engine)
 {
+    doom_free_all(bulk_of(engine)->dooms);
     pool_close(bulk_of(engine)->pool);
     free(bulk_of(engine));
 }
@@ -163,6 +202,8 @@ static const struct engine_ops bulk_ops = {
     .post_commit = bulk_post_commit,
     .abort = bulk_abort,
     .room = bulk_room,
+    .size = size,
+    .trim = bulk_trim,
     .replay = bulk_replay,
     .collect = bulk_collect,
     .checkpoint_begin = checkpoint_begin,

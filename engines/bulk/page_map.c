@@ -20,17 +20,38 @@ int page_map_grow(struct page_map *map, size_t place_count)
     return 0;
 }
 
-/* The lowest free place keeps the file short, and gives neighbours to pages written together. */
-static uint32_t take_place(struct page_map *map)
+size_t page_map_places_needed(const struct page_map *map, size_t kept)
+{
+    size_t count = map->place_count;
+    for (size_t free_places = map->free_places; free_places > kept && !map->holders[count];
+         free_places--)
+        count--;
+    return count;
+}
+
+void page_map_shrink(struct page_map *map, size_t place_count)
+{
+    map->free_places -= map->place_count - place_count;
+    map->place_count = place_count;
+}
+
+uint32_t page_map_lowest_free(struct page_map *map)
 {
     INVARIANT(map->free_places > 0);
     uint8_t *holder =
         memchr(map->holders + map->lowest_free, 0, map->place_count + 1 - map->lowest_free);
     INVARIANT(holder);
-    *holder = HELD_LIVE;
-    map->free_places--;
     map->lowest_free = holder - map->holders;
     return (uint32_t)map->lowest_free;
+}
+
+/* The lowest free place keeps the file short, and gives neighbours to pages written together. */
+static uint32_t take_place(struct page_map *map)
+{
+    uint32_t place = page_map_lowest_free(map);
+    map->holders[place] = HELD_LIVE;
+    map->free_places--;
+    return place;
 }
 
 static void release_place(struct page_map *map, size_t place, uint8_t holder)

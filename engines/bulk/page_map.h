@@ -57,6 +57,12 @@ static inline bool page_map_has(const struct page_map *map, page_id id)
 
 /* Notes that the file now has `place_count` places. */
 MUST_CHECK int page_map_grow(struct page_map *map, size_t place_count);
+/* How many places are left if all free ones at the end go, as long as `kept` stay free. */
+size_t page_map_places_needed(const struct page_map *map, size_t kept);
+/* The places beyond `place_count` must be free. */
+void page_map_shrink(struct page_map *map, size_t place_count);
+/* The place that the next page will get, of which one must be free. */
+uint32_t page_map_lowest_free(struct page_map *map);
 
 /* Gives out an id with a place, of which one must be free. May move `entries`. */
 MUST_CHECK int page_map_add(struct page_map *map, page_id *id);

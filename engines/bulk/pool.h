@@ -32,9 +32,14 @@ MUST_CHECK int pool_dirty(struct pool *pool, uint8_t *page);
 MUST_CHECK int pool_new(struct pool *pool, uint8_t **page);
 /* Unpins a page that the writer has made dirty, and gives up its id. */
 void pool_free(struct pool *pool, uint8_t *page);
-/* Makes sure that the disk has room for `changed` pages to change and `added` to be added. */
-MUST_CHECK int pool_reserve(struct pool *pool, uint64_t changed, uint64_t added);
+/* Makes sure that this many places are free. Returns -ENOSPC silently if the disk has no room. */
+MUST_CHECK int pool_reserve(struct pool *pool, uint64_t places);
 uint64_t pool_free_places(struct pool *pool);
+/* The bytes of the pages that are in use. */
+uint64_t pool_size(struct pool *pool);
+/* For the writer, as engine_ops.trim(): cuts free places off the file's end until `kept` are left,
+ * and moves pages away from there for the next time. */
+MUST_CHECK int pool_trim(struct pool *pool, uint64_t kept);
 
 /* The steps of engine_ops. No page may be changing during the first. */
 MUST_CHECK int pool_checkpoint_begin(struct pool *pool);

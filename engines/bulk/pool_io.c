@@ -92,18 +92,30 @@ int pool_provide_places(struct pool *pool, uint64_t count)
 {
     if (pool->map.free_places >= count)
         return 0;
-    uint64_t needed = count - pool->map.free_places;
+    uint64_t needed = count - pool->map.free_places, available = 0;
+    int error = io_available(pool->home.io, &available);
+    if (error || available / PAGE_BYTES < needed)
+        return error ? error : -ENOSPC;
     uint64_t ahead = min_u64(GROWTH_MIN + pool->map.place_count / 16, GROWTH_MAX);
-    int error = grow_file(pool, needed + ahead);
-    return error == -ENOSPC ? grow_file(pool, needed) : error;
+    ahead = min_u64(ahead, (available / PAGE_BYTES - needed) / 4);
+    error = grow_file(pool, needed + ahead);
+    return error == -ENOSPC && ahead ? grow_file(pool, needed) : error;
 }
 
-int pool_reserve(struct pool *pool, uint64_t changed, uint64_t added)
+int pool_reserve(struct pool *pool, uint64_t places)
 {
     pthread_mutex_lock(&pool->mutex);
-    int error = pool_provide_places(pool, min_u64(changed, pool->map.live_pages) + added);
+    int error = pool_provide_places(pool, places);
     pthread_mutex_unlock(&pool->mutex);
     return error;
+}
+
+uint64_t pool_size(struct pool *pool)
+{
+    pthread_mutex_lock(&pool->mutex);
+    uint64_t size = (uint64_t)pool->map.live_pages * PAGE_BYTES;
+    pthread_mutex_unlock(&pool->mutex);
+    return size;
 }
 
 uint64_t pool_free_places(struct pool *pool)

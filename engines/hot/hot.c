@@ -136,9 +136,14 @@ static void checkpoint_end(UNUSED struct engine *engine, UNUSED bool published)
 {
 }
 
-static uint64_t checkpoint_cost(struct engine *engine)
+static uint64_t size(struct engine *engine)
 {
     return hot_of(engine)->memory;
+}
+
+static int trim(UNUSED struct engine *engine)
+{
+    return 0;
 }
 
 /* A checkpoint that fails is thrown away whole, so none can spoil a later one. */
@@ -182,12 +187,14 @@ static const struct engine_ops hot_ops = {
     .post_commit = hot_post_commit,
     .abort = hot_abort,
     .room = room,
+    .size = size,
+    .trim = trim,
     .replay = hot_replay,
     .collect = hot_collect,
     .checkpoint_begin = checkpoint_begin,
     .checkpoint_write = checkpoint_write,
     .checkpoint_end = checkpoint_end,
-    .checkpoint_cost = checkpoint_cost,
+    .checkpoint_cost = size,
     .failure = failure,
     .count = count,
     .close = close_engine,

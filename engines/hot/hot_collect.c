@@ -7,7 +7,8 @@
 #include "engines/hot/hot_state.h"
 
 enum {
-    NODES_PER_TURN = 128, /* before commits get the writer's lock again */
+    NODES_PER_TURN = 128,       /* before commits get the writer's lock again */
+    HELD_NODES_PER_CALL = 1024, /* on average, for the sake of young pins */
 };
 
 /* An unlinked version keeps its own link, so a reader that stands on it still finds its way. */
@@ -88,12 +89,26 @@ static int visit_list(struct hot *hot, struct pointers *list, uint8_t flag,
     return error;
 }
 
-/* Changes when a held version may have lost its last snapshot. Short transactions come and go at
- * the young end all the time, so only the older half of the pins counts. */
-static uint64_t digest_of(const struct horizon *horizon)
+static uint64_t digest_of(const struct horizon *horizon, size_t count)
 {
-    size_t count = divide_up(horizon->pinned_count, 2);
     return checksum(slice_of(horizon->pinned, count * sizeof(engine_time)), 0) | 1;
+}
+
+/* Whether a held version may have lost its last snapshot. Short transactions come and go at the
+ * young end all the time, so a change there counts only as often as the list's length allows. */
+static bool held_are_due(struct hot *hot, const struct horizon *horizon)
+{
+    uint64_t older = digest_of(horizon, divide_up(horizon->pinned_count, 2));
+    uint64_t all = digest_of(horizon, horizon->pinned_count);
+    hot->held_stale |= all != hot->pins_digest;
+    hot->pins_digest = all;
+    hot->held_credit += HELD_NODES_PER_CALL;
+    if (older == hot->held_digest && !(hot->held_stale && hot->held_credit >= hot->held.count))
+        return false;
+    hot->held_digest = older;
+    hot->held_stale = false;
+    hot->held_credit = 0;
+    return true;
 }
 
 int hot_collect(struct engine *engine, const struct horizon *horizon)
@@ -101,10 +116,8 @@ int hot_collect(struct engine *engine, const struct horizon *horizon)
     struct hot *hot = hot_of(engine);
     pthread_mutex_lock(&hot->writer);
     int error = visit_list(hot, &hot->fresh, ON_FRESH, horizon);
-    if (!error && hot->held_digest != digest_of(horizon)) {
-        hot->held_digest = digest_of(horizon);
+    if (!error && held_are_due(hot, horizon))
         error = visit_list(hot, &hot->held, ON_HELD, horizon);
-    }
     if (error)
         hot->held_digest = 0;
     struct pointers retired = hot->retired;

@@ -50,7 +50,10 @@ struct hot {
     struct pointers fresh;   /* nodes written since the collector last saw them */
     struct pointers held;    /* nodes whose garbage only a pinned snapshot keeps */
     struct pointers retired; /* unlinked allocations that a reader may still hold */
-    uint64_t held_digest;    /* of the pins that the held nodes were last pruned for */
+    uint64_t held_digest;    /* of the older pins that the held nodes were last pruned for */
+    uint64_t pins_digest;    /* of all pins at the last collection */
+    bool held_stale;         /* whether any pin has come or gone since that pruning */
+    uint64_t held_credit;    /* how many held nodes it is time to visit for that */
 };
 
 static inline struct hot *hot_of(struct engine *engine)

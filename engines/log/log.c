@@ -5,6 +5,7 @@
 
 enum {
     STAGING_BLOCKS = 256,
+    PLENTY_SEGMENTS = 16,
 };
 
 /* Lies before the header in a record's memory, so that appending cannot fail. */
@@ -25,6 +26,8 @@ struct log {
     uint64_t salt;
     _Atomic uint64_t start;
     _Atomic uint64_t syncs;
+    _Atomic uint64_t kept_blocks; /* for commits that free space */
+    _Atomic uint64_t allowed_end; /* for all others */
 
     struct group pending;
     log_position pending_start;
@@ -42,7 +45,7 @@ struct log {
 int log_open(struct segments *segments, log_position start, log_position resume, struct log **out)
 {
     struct log *log = calloc(1, sizeof *log);
-    uint8_t *staging = io_allocate((size_t)STAGING_BLOCKS * IO_BLOCK);
+    uint8_t *staging = io_allocate(min_u64(STAGING_BLOCKS, segments_blocks(segments)) * IO_BLOCK);
     if (!log || !staging) {
         free(log);
         free(staging);
@@ -52,9 +55,11 @@ int log_open(struct segments *segments, log_position start, log_position resume,
     log->segments = segments;
     log->salt = log_salt(segments_home(segments));
     log->staging = staging;
+    log->kept_blocks = segments_blocks(segments);
     log->start = start.block;
     log->end = resume.block;
     log->pending_start = log->position = resume;
+    log_set_allowance(log, UINT64_MAX / 2);
     *out = log;
     return 0;
 }
@@ -100,8 +105,25 @@ int log_reserve(struct log *log, const struct buffer *record, bool frees)
 {
     /* At worst the record starts a group, and so a block, of its own. */
     uint64_t end = log->end + divide_up(record->size, LOG_BLOCK_PAYLOAD);
-    return segments_provide(log->segments,
-                            (log_position){end + (frees ? 0 : segments_blocks(log->segments))});
+    if (!frees && end > log->allowed_end)
+        return -ENOSPC;
+    return segments_provide(log->segments, (log_position){end + (frees ? 0 : log->kept_blocks)});
+}
+
+void log_keep_for_deleting(struct log *log, uint64_t bytes)
+{
+    log->kept_blocks = max_u64(segments_blocks(log->segments), divide_up(bytes, LOG_BLOCK_PAYLOAD));
+}
+
+void log_set_allowance(struct log *log, uint64_t bytes)
+{
+    log->allowed_end = log->end + bytes / IO_BLOCK;
+}
+
+uint64_t log_allowance(struct log *log)
+{
+    uint64_t end = log->end;
+    return (max_u64(log->allowed_end, end) - end) * IO_BLOCK;
 }
 
 void log_append(struct log *log, struct buffer *record)
@@ -192,24 +214,37 @@ int log_prepare(struct log *log)
 {
     uint64_t per_segment = segments_blocks(log->segments);
     /* The further a log has come since its checkpoint, the faster it is likely to go. */
-    uint64_t ahead = per_segment + min_u64(log->end - log->start, 2 * per_segment);
+    uint64_t ahead = log->kept_blocks + min_u64(log_size(log) / IO_BLOCK, 2 * per_segment);
     uint64_t writable = segments_writable_end(log->segments).block;
     int error = 0;
     /* One at a time, since a commit that needs a segment waits for the call in progress. */
-    for (; !error && writable < log->end + ahead; writable += per_segment)
+    for (; !error && writable < log->end + ahead; writable += per_segment) {
+        uint64_t available = 0;
+        error = io_available(segments_home(log->segments).io, &available);
+        if (error || available < PLENTY_SEGMENTS * per_segment * IO_BLOCK)
+            break;
         error = segments_provide(log->segments, (log_position){writable + 1});
+    }
     return error;
 }
 
 int log_retire(struct log *log, log_position start, uint64_t spare_bytes)
 {
     log->start = start.block;
-    return segments_retire(log->segments, start, (log_position){log->end + spare_bytes / IO_BLOCK});
+    return segments_retire(
+        log->segments, start,
+        (log_position){log->end + max_u64(spare_bytes / IO_BLOCK, log->kept_blocks + 1)});
 }
 
 void log_shrink(struct log *log)
 {
-    segments_shrink(log->segments, (log_position){log->end + segments_blocks(log->segments) + 1});
+    segments_shrink(log->segments, (log_position){log->end + log->kept_blocks + 1});
+}
+
+bool log_spans_segments(struct log *log)
+{
+    uint64_t per_segment = segments_blocks(log->segments);
+    return log->start / per_segment < log->end / per_segment;
 }
 
 uint64_t log_size(struct log *log)
@@ -220,8 +255,9 @@ uint64_t log_size(struct log *log)
 
 uint64_t log_spare(struct log *log)
 {
-    uint64_t end = log->end + segments_blocks(log->segments);
-    return (max_u64(segments_writable_end(log->segments).block, end) - end) * IO_BLOCK;
+    uint64_t end = log->end + log->kept_blocks;
+    uint64_t blocks = max_u64(segments_writable_end(log->segments).block, end) - end;
+    return min_u64(blocks * IO_BLOCK, log_allowance(log));
 }
 
 uint64_t log_syncs(struct log *log)

@@ -23,6 +23,11 @@ struct slice log_record_changes(const struct buffer *record);
 /* Makes sure that the record will find disk space. Only a commit that `frees` space may use the
  * last segment, so that deleting works on a full disk. */
 MUST_CHECK int log_reserve(struct log *log, const struct buffer *record, bool frees);
+/* Keeps this much for such commits instead, if it is more than a segment. */
+void log_keep_for_deleting(struct log *log, uint64_t bytes);
+/* Lets other commits add only this much from now on; and says how much of that is left. */
+void log_set_allowance(struct log *log, uint64_t bytes);
+uint64_t log_allowance(struct log *log);
 /* Fills in the record's header. `fields->changes` is ignored. */
 void log_record_finish(struct buffer *record, const struct log_record *fields);
 /* Takes over the record's memory, and leaves the buffer empty. */
@@ -35,12 +40,15 @@ void log_seal(struct log *log);
 /* Describes the next write of the sealed group. Returns 1, 0 if it is all written, or an error. */
 MUST_CHECK int log_next_write(struct log *log, hot_time durable, struct io_request *request);
 
-/* Prepares segments ahead of need, so that commits seldom wait for one. */
+/* Prepares segments ahead of need, so that commits seldom wait for one; but not on a disk that is
+ * nearly full. */
 MUST_CHECK int log_prepare(struct log *log);
 /* A durable checkpoint needs nothing before `start`. Keeps up to `spare_bytes` for reuse. */
 MUST_CHECK int log_retire(struct log *log, log_position start, uint64_t spare_bytes);
 /* Gives spare segments back to the disk. No commit may be under way. */
 void log_shrink(struct log *log);
+/* Whether a checkpoint now would retire a segment. */
+bool log_spans_segments(struct log *log);
 
 /* The bytes that a restart would read, and those that can be written without a new segment. */
 uint64_t log_size(struct log *log);

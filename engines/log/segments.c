@@ -178,6 +178,8 @@ int segments_provide(struct segments *segments, log_position end)
     }
     if (!error)
         error = publish(segments, made);
+    else if (!io_is_shortage(error))
+        segments->failure = error;
     pthread_mutex_unlock(&segments->mutex);
     return error;
 }
@@ -283,6 +285,7 @@ int segments_tidy(struct segments *segments)
     struct io *io = segments->home.io;
     /* A checkpoint that a killed daemon had renamed must be durable before its log goes. */
     int error = io_sync_folder(io, engine_name(segments->home.kind));
+    io_remove(io, draft_paths[segments->home.kind]);
     for (size_t i = 0; !error && i < segments->found_count; i++) {
         char path[IO_PATH_MAX];
         segments_path(segments, segments->found[i], path);

@@ -47,5 +47,5 @@ MUST_CHECK int segments_retire(struct segments *segments, log_position start,
 /* Removes spare segments that only blocks from `end` on would need. No write may be under way. */
 void segments_shrink(struct segments *segments, log_position end);
 
-/* Whether a sync of the folder has failed. Nothing more is provided then. */
+/* Whether the disk has failed to make or name a segment. Nothing more is provided then. */
 int segments_failure(const struct segments *segments);

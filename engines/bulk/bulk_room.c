@@ -1,0 +1,191 @@
+/* Finds disk space for a commit before it changes anything: running out halfway would end all
+ * writes. */
+#include "engines/bulk/bulk_state.h"
+
+enum {
+    /* Free places that only a commit that makes room may use. */
+    RESERVED_PAGES = 128,
+    /* For the edge of the delta index, and for new roots. */
+    MARGIN_PAGES = 2 * BTREE_DEPTH_MAX,
+    /* Up to here a rough demand is met as it is, which saves looking at the tree. */
+    ROUGH_PAGES_MAX = 512,
+    DOOMED_BYTES_MIN = 4 * PAGE_BYTES,
+    CELL_OVERHEAD = PAGE_CELL_OVERHEAD + TUPLE_HEADER_MAX,
+    DELTA_OVERHEAD = CELL_OVERHEAD + DELTA_KEY_SIZE + 2,
+};
+
+/* What a commit will do to the trees. */
+struct demand {
+    uint64_t leaves;    /* that change */
+    uint64_t splitting; /* those of them that overflow */
+    uint64_t inner;     /* the pages above them */
+    uint64_t bytes;     /* added to either tree */
+};
+
+/* A page that changes needs a new place. One that overflows may split twice and add as many keys to
+ * its parent, and the pages for the new bytes may be left half full. */
+static uint64_t places_for(const struct demand *demand)
+{
+    return demand->leaves + 3 * demand->splitting + 2 * demand->inner +
+           divide_up(2 * demand->bytes, PAGE_BYTES) + MARGIN_PAGES;
+}
+
+/* The key may become a separator too. */
+static uint64_t tuple_bytes(const struct change *change)
+{
+    return CELL_OVERHEAD + 2 * change->key.size + change->value.size;
+}
+
+static uint64_t rough_places(struct slice changes, int depth)
+{
+    struct demand demand = {0};
+    for (struct change change; changes_next(&changes, &change);) {
+        demand.leaves++;
+        demand.bytes += tuple_bytes(&change) + 2 * DELTA_OVERHEAD + ENGINE_ITEM_MAX;
+    }
+    demand.splitting = demand.leaves;
+    demand.inner = demand.leaves * (depth - 1);
+    return places_for(&demand);
+}
+
+struct survey {
+    struct demand demand;
+    page_id pages[BTREE_DEPTH_MAX]; /* the path of the key before */
+    int64_t leaf_room;              /* negative once that leaf overflows */
+};
+
+static void survey_path(struct survey *survey, const struct btree_path *path,
+                        const struct change *change)
+{
+    struct demand *demand = &survey->demand;
+    for (int step = 0; step < path->depth; step++) {
+        page_id id = pool_page_id(path->tree->pool, path->pages[step]);
+        bool is_leaf = step == path->depth - 1;
+        if (id != survey->pages[step] && is_leaf)
+            survey->leaf_room = (int64_t)page_room(path->pages[step]);
+        *(is_leaf ? &demand->leaves : &demand->inner) += id != survey->pages[step];
+        survey->pages[step] = id;
+    }
+    uint64_t replaced = path->found ? change->key.size + btree_path_value(path).size : 0;
+    uint64_t growth = tuple_bytes(change) - min_u64(replaced, tuple_bytes(change));
+    demand->splitting += survey->leaf_room >= 0 && survey->leaf_room < (int64_t)growth;
+    survey->leaf_room -= (int64_t)growth;
+    /* A doomed tuple leaves two deltas. */
+    demand->bytes += growth + (path->found ? replaced + 2 * DELTA_OVERHEAD + change->key.size : 0);
+}
+
+static int survey_places(struct bulk *bulk, struct slice changes, uint64_t *places)
+{
+    struct survey survey = {0};
+    int error = 0;
+    for (struct change change; !error && changes_next(&changes, &change);) {
+        if (doom_time(bulk->staged_dooms, change.key, 0))
+            continue;
+        struct btree_path path;
+        error = btree_locate(&bulk->main, change.key, &path);
+        if (!error && (path.found || !change.deleted))
+            survey_path(&survey, &path, &change);
+        btree_release(&path);
+    }
+    *places = places_for(&survey.demand);
+    return error;
+}
+
+/* Deletions of keys that follow each other in the tree. */
+struct run {
+    struct slice rest; /* the changes after it */
+    struct slice last;
+    uint64_t bytes;
+};
+
+static int extend_run(void *context, struct slice key, struct slice tuple)
+{
+    struct run *run = context;
+    struct slice rest = run->rest;
+    struct change change;
+    if (!changes_next(&rest, &change) || !change.deleted || !slice_equal(change.key, key))
+        return VISIT_STOP;
+    *run = (struct run){rest, change.key, run->bytes + PAGE_CELL_OVERHEAD + key.size + tuple.size};
+    return 0;
+}
+
+static int doom_long_runs(struct bulk *bulk, struct slice changes)
+{
+    int error = 0;
+    struct run run = {.rest = changes};
+    for (struct change change; !error && changes_next(&changes, &change); run.bytes = 0) {
+        if (change.deleted)
+            error = btree_scan(&bulk->main, (struct range){.low = change.key}, FORWARD, extend_run,
+                               &run);
+        if (!error && run.bytes >= DOOMED_BYTES_MIN)
+            error = doom_add(&bulk->staged_dooms, bulk->now + 1, change.key, run.last);
+        if (run.bytes)
+            changes = run.rest;
+        run.rest = changes;
+    }
+    return error;
+}
+
+/* Erasing a doom changes the paths to both of its ends for good, and one more for a while. */
+static uint64_t places_for_dooms(const struct bulk *bulk, int depth)
+{
+    size_t count = doom_count(bulk->dooms) + doom_count(bulk->staged_dooms);
+    return count ? (2 * count + 1) * depth : 0;
+}
+
+int bulk_reserve_for_collecting(struct bulk *bulk)
+{
+    int depth = 0;
+    int error = bulk->dooms ? btree_depth(&bulk->main, &depth) : 0;
+    if (error || !bulk->dooms)
+        return error;
+    return pool_reserve(bulk->pool, places_for_dooms(bulk, depth) + MARGIN_PAGES);
+}
+
+static int reserve_surveyed(struct bulk *bulk, struct slice changes, int depth, uint64_t kept)
+{
+    uint64_t places;
+    int error = survey_places(bulk, changes, &places);
+    return error ? error : pool_reserve(bulk->pool, places + places_for_dooms(bulk, depth) + kept);
+}
+
+int bulk_reserve(struct bulk *bulk, struct slice changes, bool frees)
+{
+    int depth;
+    int error = btree_depth(&bulk->main, &depth);
+    if (error)
+        return error;
+    uint64_t kept = frees ? 0 : RESERVED_PAGES;
+    uint64_t rough = rough_places(changes, depth) + places_for_dooms(bulk, depth);
+    bool worth_trying = rough <= ROUGH_PAGES_MAX || rough + kept <= pool_free_places(bulk->pool);
+    error = worth_trying ? pool_reserve(bulk->pool, rough + kept) : -ENOSPC;
+    if (error == -ENOSPC)
+        error = reserve_surveyed(bulk, changes, depth, kept);
+    if (error != -ENOSPC)
+        return error;
+    error = doom_long_runs(bulk, changes);
+    if (error || !bulk->staged_dooms)
+        return error ? error : -ENOSPC;
+    return reserve_surveyed(bulk, changes, depth, kept);
+}
+
+/* Enough for one small commit that does not make room. */
+static uint64_t kept_places(void)
+{
+    return RESERVED_PAGES + 2 * MARGIN_PAGES;
+}
+
+uint64_t bulk_room(struct engine *engine)
+{
+    uint64_t places = pool_free_places(bulk_of(engine)->pool);
+    return (places - min_u64(places, kept_places())) * PAGE_BYTES / 2;
+}
+
+int bulk_trim(struct engine *engine)
+{
+    struct bulk *bulk = bulk_of(engine);
+    pthread_mutex_lock(&bulk->writer);
+    int status = bulk->dooms ? 0 : pool_trim(bulk->pool, kept_places());
+    pthread_mutex_unlock(&bulk->writer);
+    return status;
+}
