@@ -7,33 +7,43 @@
 #include "tests/unit/support/engine_model.h"
 #include "tests/unit/support/fixture.h"
 
-static void run_simulated(enum engine_kind kind)
+static void run_simulated(enum engine_kind kind, bool squeezes)
 {
+    size_t postponed = 0;
     for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 4); run++) {
         struct fixture fixture;
         uint64_t seed = test_seed(run);
         fixture_init(&fixture, seed);
-        fixture.store = engine_model_run(&(struct engine_trial){
-            .io = &fixture.sim->io,
-            .options = fixture.options,
-            .kind = kind,
-            .seed = seed,
-            .key_count = seed % 2 ? 1500 : 200,
-            .steps = 2500,
-            .steps_per_restart = 400,
-        });
+        fixture.store = engine_model_run(
+            &(struct engine_trial){
+                .io = &fixture.sim->io,
+                .options = fixture.options,
+                .kind = kind,
+                .seed = seed,
+                .key_count = seed % 2 || squeezes ? 1500 : 200,
+                .squeezed = squeezes ? fixture.sim : NULL,
+                .steps = squeezes ? 1200 : 2500,
+                .steps_per_restart = 400,
+            },
+            &postponed);
         fixture_free(&fixture);
     }
+    CHECK_EQUAL(postponed > 0, squeezes);
 }
 
 TEST(the_hot_engine_follows_the_model)
 {
-    run_simulated(ENGINE_HOT);
+    run_simulated(ENGINE_HOT, false);
 }
 
 TEST(the_bulk_engine_follows_the_model)
 {
-    run_simulated(ENGINE_BULK);
+    run_simulated(ENGINE_BULK, false);
+}
+
+TEST(the_bulk_engine_follows_the_model_when_deleting_on_a_full_disk)
+{
+    run_simulated(ENGINE_BULK, true);
 }
 
 static int make_folder(void **state)
@@ -76,7 +86,8 @@ static void run_on_disk(const char *folder, enum engine_kind kind)
         .steps_per_restart = 600,
     };
     CHECK_OK(io_linux_open(folder, (struct reporter){print_report, NULL}, &trial.io));
-    struct fixture fixture = {.store = engine_model_run(&trial)};
+    size_t postponed = 0;
+    struct fixture fixture = {.store = engine_model_run(&trial, &postponed)};
     CHECK(fixture_counter(&fixture, kind == ENGINE_HOT ? "hot.bytes" : "bulk.bytes") >= 80 * MIB);
     CHECK_EQUAL(fixture_counter(&fixture, "pool.bytes"), 8 * MIB);
     CHECK(kind == ENGINE_HOT || fixture_counter(&fixture, "pool.evictions") > 10000);
@@ -99,6 +110,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_hot_engine_follows_the_model),
         cmocka_unit_test(the_bulk_engine_follows_the_model),
+        cmocka_unit_test(the_bulk_engine_follows_the_model_when_deleting_on_a_full_disk),
         cmocka_unit_test_setup_teardown(the_hot_engine_holds_80_mib_on_a_real_disk, make_folder,
                                         remove_folder),
         cmocka_unit_test_setup_teardown(the_bulk_engine_holds_ten_times_its_pool_on_a_real_disk,

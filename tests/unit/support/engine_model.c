@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "tests/unit/support/fixture.h"
-
 enum {
     TABLE = 2,
     SNAPSHOTS = 4,
@@ -28,6 +26,7 @@ struct model {
     struct fixture fixture;
     uint64_t random;
     uint32_t last_stamp;
+    size_t postponed;
     struct cell *cells;
     struct snapshot snapshots[SNAPSHOTS];
 };
@@ -78,12 +77,25 @@ static void write_cell(struct model *model, struct txn *txn, size_t index, bool 
                      : txn_put(txn, key, fill_bytes(bytes, cell->size, cell->stamp), TXN_CHECKED));
 }
 
-static void write_run(struct model *model, size_t first, size_t count, bool deletes)
+static int try_run(struct model *model, size_t first, size_t count, bool deletes)
 {
     struct txn *txn = begin(&model->fixture, TXN_SNAPSHOT);
     for (size_t index = first; index < min_u64(first + count, model->trial->key_count); index++)
         write_cell(model, txn, index, deletes);
-    CHECK_OK(finish(txn));
+    return finish(txn);
+}
+
+static void write_run(struct model *model, size_t first, size_t count, bool deletes)
+{
+    struct sim *squeezed = deletes ? model->trial->squeezed : NULL;
+    int error = -ENOSPC;
+    if (squeezed) {
+        squeezed->looks_full = true;
+        model->fixture.manager->make_room(model->fixture.manager, 0);
+        error = try_run(model, first, count, deletes);
+        squeezed->looks_full = false;
+    }
+    CHECK_OK(error == -ENOSPC ? try_run(model, first, count, deletes) : error);
 }
 
 static size_t random_index(struct model *model)
@@ -96,7 +108,9 @@ static void write_some(struct model *model)
     uint64_t *random = &model->random;
     if (one_in(random, 16)) {
         size_t first = random_index(model);
-        size_t reach = one_in(random, 8) && !model->trial->starts_full ? 2000 : SCAN_SPAN;
+        size_t reach = one_in(random, model->trial->squeezed ? 2 : 8) && !model->trial->starts_full
+                           ? 2000
+                           : SCAN_SPAN;
         size_t count = 1 + random_below(random, reach);
         write_run(model, first, count, one_in(random, 2));
         return;
@@ -231,6 +245,13 @@ static void restart(struct model *model)
     open_store(model);
 }
 
+static void checkpoint(struct model *model)
+{
+    int error = store_checkpoint(model->fixture.store, model->trial->kind);
+    model->postponed += error == -ENOSPC;
+    CHECK_OK(error == -ENOSPC && model->trial->squeezed ? 0 : error);
+}
+
 static void step(struct model *model)
 {
     struct snapshot *snapshot = &model->snapshots[random_below(&model->random, SNAPSHOTS)];
@@ -246,7 +267,7 @@ static void step(struct model *model)
     else if (choice < 99)
         CHECK_OK(manager_collect(model->fixture.manager));
     else if (!model->trial->starts_full || one_in(&model->random, 8))
-        CHECK_OK(store_checkpoint(model->fixture.store, model->trial->kind));
+        checkpoint(model);
 }
 
 static void prepare(struct model *model)
@@ -264,7 +285,7 @@ static void prepare(struct model *model)
     }
 }
 
-struct store *engine_model_run(const struct engine_trial *trial)
+struct store *engine_model_run(const struct engine_trial *trial, size_t *postponed)
 {
     struct cell *cells = calloc((1 + SNAPSHOTS) * trial->key_count, sizeof *cells);
     CHECK(cells);
@@ -280,5 +301,6 @@ struct store *engine_model_run(const struct engine_trial *trial)
     struct view view = view_of(&model, &model.snapshots[0]);
     check_range(&view, 0, trial->key_count, SIZE_MAX);
     free(cells);
+    *postponed += model.postponed;
     return model.fixture.store;
 }

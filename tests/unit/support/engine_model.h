@@ -2,7 +2,7 @@
  * transactions, and reads straight to the engine. */
 #pragma once
 
-#include "recovery/store.h"
+#include "tests/unit/support/fixture.h"
 
 struct engine_trial {
     struct io *io;
@@ -10,10 +10,11 @@ struct engine_trial {
     enum engine_kind kind;
     uint64_t seed;
     size_t key_count;
-    bool starts_full; /* with a value of about 4,000 bytes under every key */
+    bool starts_full;     /* with a value of about 4,000 bytes under every key */
+    struct sim *squeezed; /* if given, this disk looks full whenever a run of keys is deleted */
     size_t steps;
     size_t steps_per_restart;
 };
 
-/* Leaves the store open. */
-struct store *engine_model_run(const struct engine_trial *trial);
+/* Leaves the store open. Counts the checkpoints that had to wait for a deletion on a full disk. */
+struct store *engine_model_run(const struct engine_trial *trial, size_t *postponed);

@@ -211,7 +211,7 @@ static int measure_disk(struct io *io, uint64_t *total, uint64_t *free_bytes)
 {
     struct sim *sim = enter(io);
     *total = sim->capacity;
-    *free_bytes = available(sim);
+    *free_bytes = sim->looks_full ? 0 : available(sim);
     return leave(sim, step(sim, false));
 }
 

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+#include <urcu/urcu-bp.h>
 
 /* Global, since a signal handler prints them. */
 static char seed_line[64];
@@ -28,6 +29,9 @@ void test_fail(const char *file, int line, const char *format, ...)
     va_end(arguments);
     print_error("%s\n%s%s\n", message, seed_line, note);
     seed_line[0] = note[0] = 0;
+    /* A failure inside a scan of the hot engine would leave the next test waiting for that. */
+    while (urcu_bp_read_ongoing())
+        urcu_bp_read_unlock();
     _fail(file, line);
     abort();
 }

@@ -260,6 +260,8 @@ int workload_do(struct workload *workload, enum activity activity)
         return store_checkpoint(fixture->store, random_below(&workload->random, ENGINE_COUNT));
     case SAVING_CATALOG:
         return store_save_catalog(fixture->store);
+    case KEEPING_UP:
+        return store_upkeep(fixture->store);
     case CLOSING:
         return close_store(workload);
     default:
@@ -270,9 +272,9 @@ int workload_do(struct workload *workload, enum activity activity)
 int workload_step(struct workload *workload)
 {
     static const uint64_t shares[ACTIVITY_COUNT] = {
-        [WRITING] = 52,     [READING] = 1,         [FLUSHING] = 26,
-        [COLLECTING] = 6,   [CHECKPOINTING] = 6,   [SAVING_CATALOG] = 2,
-        [MOVING_TABLE] = 4, [CHANGING_TABLES] = 2, [CLOSING] = 1,
+        [WRITING] = 52,        [READING] = 1,       [FLUSHING] = 26,      [COLLECTING] = 4,
+        [KEEPING_UP] = 2,      [CHECKPOINTING] = 6, [SAVING_CATALOG] = 2, [MOVING_TABLE] = 4,
+        [CHANGING_TABLES] = 2, [CLOSING] = 1,
     };
     enum activity activity = OPENING;
     for (uint64_t left = random_below(&workload->random, 100); left >= shares[activity];)

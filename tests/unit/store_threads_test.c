@@ -1,0 +1,195 @@
+/* Writers, readers, the collector and the checkpointer side by side, on the smallest pool. */
+#include <sched.h>
+#include <stdio.h>
+
+#include "tests/unit/support/fixture.h"
+
+enum {
+    ACCOUNTS = 150, /* in each table */
+    OPENING_BALANCE = 100,
+    WRITERS = 3,
+    TRANSFERS = 1200, /* by each */
+};
+
+struct bank {
+    struct fixture fixture;
+    _Atomic int writers_left;
+    _Atomic uint64_t seeds;
+    _Atomic uint64_t audits;
+    _Atomic uint64_t acknowledged; /* an anchor */
+};
+
+static struct slice account_key(struct key *key, uint64_t account)
+{
+    char name[24];
+    snprintf(name, sizeof name, "%03" PRIu64, account / 2);
+    return text_key(key, account % 2 ? BULK_TABLE : HOT_TABLE, name);
+}
+
+/* An account at its opening balance has no key, so keys and pages come and go. */
+static void set_balance(struct txn *txn, uint64_t account, int64_t balance)
+{
+    struct key key;
+    uint8_t bytes[4000];
+    struct slice value = fill_bytes(bytes, 8 + (uint64_t)balance * 997 % 3900, (uint64_t)balance);
+    put_u64(bytes, (uint64_t)balance);
+    account_key(&key, account);
+    INVARIANT(!(balance == OPENING_BALANCE ? txn_delete(txn, key_slice(&key), TXN_CHECKED)
+                                           : txn_put(txn, key_slice(&key), value, TXN_CHECKED)));
+}
+
+static int64_t balance_in(struct slice value)
+{
+    uint8_t bytes[ENGINE_ITEM_MAX];
+    uint64_t balance = get_u64(value.data);
+    INVARIANT(
+        slice_equal(slice_skip(value, 8), slice_skip(fill_bytes(bytes, value.size, balance), 8)));
+    return (int64_t)balance;
+}
+
+static int64_t get_balance(struct txn *txn, uint64_t account)
+{
+    struct key key;
+    struct engine_value value;
+    int error = txn_get(txn, account_key(&key, account), TXN_TRACKED, &value);
+    INVARIANT(!error || error == -ENOENT);
+    return error ? OPENING_BALANCE : balance_in(engine_value_slice(&value));
+}
+
+/* Returns what txn_commit() does. */
+static int transfer(struct bank *bank, uint64_t *random)
+{
+    struct txn *txn;
+    enum txn_start start = random_below(random, 3);
+    INVARIANT(!txn_begin(bank->fixture.manager, start, random_below(random, 2), &txn));
+    uint64_t from = random_below(random, 2 * ACCOUNTS), to = random_below(random, 2 * ACCOUNTS);
+    int64_t surplus = get_balance(txn, from) - OPENING_BALANCE;
+    int64_t amount = surplus && one_in(random, 3) ? surplus : 1;
+    set_balance(txn, from, OPENING_BALANCE + surplus - amount);
+    set_balance(txn, to, get_balance(txn, to) + amount);
+    int error = txn_commit(txn, NULL, NULL);
+    hot_time anchor = txn_anchor(txn);
+    txn_end(txn);
+    if (!error && one_in(random, 4)) {
+        error = pipeline_wait(&bank->fixture.manager->pipeline, anchor);
+        if (!error)
+            bank->acknowledged = anchor.tick;
+    }
+    return error;
+}
+
+static void *write_transfers(void *argument)
+{
+    struct bank *bank = argument;
+    uint64_t random = bank->seeds++;
+    for (int done = 0; done < TRANSFERS; done++) {
+        int error = transfer(bank, &random);
+        INVARIANT(!error || error == -EBUSY);
+    }
+    bank->writers_left--;
+    return NULL;
+}
+
+static int add_surplus(void *context, UNUSED struct slice key, struct slice value)
+{
+    *(int64_t *)context += balance_in(value) - OPENING_BALANCE;
+    return 0;
+}
+
+/* Sums one snapshot by scanning, and again by reading each account. */
+static void audit(struct bank *bank, uint64_t *random)
+{
+    struct txn *txn;
+    uint64_t acknowledged = bank->acknowledged;
+    INVARIANT(!txn_begin(bank->fixture.manager, random_below(random, 2), TXN_SNAPSHOT, &txn));
+    INVARIANT(txn_anchor(txn).tick >= acknowledged);
+    int64_t surplus = 0;
+    for (uint64_t table = HOT_TABLE; table <= BULK_TABLE; table++) {
+        struct key_range range;
+        INVARIANT(!txn_scan(txn, table_range(&range, table), random_below(random, 2), TXN_UNTRACKED,
+                            add_surplus, &surplus));
+        sched_yield();
+    }
+    INVARIANT(surplus == 0);
+    for (uint64_t account = 0; account < 2 * ACCOUNTS; account++)
+        surplus += get_balance(txn, account) - OPENING_BALANCE;
+    INVARIANT(surplus == 0);
+    txn_end(txn);
+    bank->audits++;
+}
+
+static void *keep_auditing(void *argument)
+{
+    struct bank *bank = argument;
+    uint64_t random = bank->seeds++;
+    do
+        audit(bank, &random);
+    while (bank->writers_left);
+    return NULL;
+}
+
+static void *keep_collecting(void *argument)
+{
+    struct bank *bank = argument;
+    while (bank->writers_left) {
+        INVARIANT(!manager_collect(bank->fixture.manager));
+        sched_yield();
+    }
+    return NULL;
+}
+
+static void ignore_counter(UNUSED void *context, UNUSED const char *name, UNUSED uint64_t value)
+{
+}
+
+static void *keep_checkpointing(void *argument)
+{
+    struct bank *bank = argument;
+    for (int turn = 0; turn < ENGINE_COUNT || bank->writers_left; turn++) {
+        INVARIANT(!store_checkpoint(bank->fixture.store, turn % ENGINE_COUNT));
+        store_count(bank->fixture.store, ignore_counter, NULL);
+        sched_yield();
+    }
+    return NULL;
+}
+
+static void run_threads(struct bank *bank)
+{
+    void *(*const bodies[])(void *) = {keep_auditing, keep_auditing, keep_collecting,
+                                       keep_checkpointing};
+    pthread_t threads[COUNT_OF(bodies) + WRITERS];
+    bank->writers_left = WRITERS;
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        CHECK_OK(pthread_create(&threads[i], NULL,
+                                i < COUNT_OF(bodies) ? bodies[i] : write_transfers, bank));
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        CHECK_OK(pthread_join(threads[i], NULL));
+}
+
+TEST(every_snapshot_balances_under_load_and_after_a_crash)
+{
+    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 2); run++) {
+        uint64_t random = test_seed(run);
+        struct bank bank = {.seeds = random_next(&random)};
+        fixture_init(&bank.fixture, random);
+        bank.fixture.options.manual = false;
+        fixture_start(&bank.fixture);
+        for (int life = 0; life < 2; life++) {
+            run_threads(&bank);
+            CHECK(fixture_counter(&bank.fixture, "pool.evictions") > 0);
+            CHECK(fixture_counter(&bank.fixture, "commits.cross") > 0);
+            fixture_crash(&bank.fixture);
+            audit(&bank, &random);
+        }
+        fixture_close(&bank.fixture);
+        fixture_free(&bank.fixture);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_snapshot_balances_under_load_and_after_a_crash),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
