@@ -5,7 +5,7 @@ load helpers
 load read_only
 
 @test "case, blanks, CR LF and a missing newline make no difference" {
-    for typed in 'commit' 'CoMMit\n' ' \tcommit \t\n' 'commit\r\n' '\nSNAPSHOT\r\n\ncommit\n'; do
+    for typed in 'commit' 'CoMMit\n' ' \tcommit \t\n' 'commit\r\n' '\nTIMEOUT 9\r\n\ncommit\n'; do
         t=$(begin)
         printf '%b' "$typed" > typed
         cp typed "$t/hot/f"

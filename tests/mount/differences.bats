@@ -4,7 +4,20 @@
 load helpers
 
 @test "what is not supported gives the error that makes tools fall back" {
-    everywhere program unsupported
+    everywhere program unsupported Differences
+}
+
+@test "a file's attributes have a limit" {
+    in_each_table program unsupported AttributeLimit
+}
+
+@test "a view has inode numbers of its own, so tools do not take two versions for one file" {
+    put "$MNT/hot/f" old
+    t=$(begin)
+    put "$MNT/hot/f" new
+    run -1 diff "$t/hot/f" "$MNT/hot/f"
+    cp "$t/hot/f" "$MNT/hot/f"
+    assert_holds "$MNT/hot/f" old
 }
 
 @test "no rename leads into a view, out of it or to another, but mv copies" {

@@ -34,7 +34,7 @@ load helpers
 }
 
 @test "a redirection whose command is killed leaves the old record" {
-    put victim 'seq 5000' "kill -TERM \$\$"
+    put victim 'echo half' "kill -TERM \$\$"
     for shell in bash dash 'zsh -f' 'busybox sh'; do
         put "$MNT/hot/f" old
         $shell -c "sh victim > '$MNT/hot/f'; true"

@@ -66,11 +66,11 @@ assert_travels() {
 @test "the same moves work in a view, and show only at its commit" {
     t=$(begin)
     assert_travels "$t"/{hot/tree,bulk/tree,table,hot/last}
-    before=$(describe_with_inodes "$t/hot/last")
+    before=$(describe_tree "$t/hot/last")
     assert_lists "$MNT/hot"
     commit "$t"
     assert_lists "$MNT" bulk hot
-    assert_equal "$(describe_with_inodes "$MNT/hot/last")" "$before"
+    assert_equal "$(describe_tree "$MNT/hot/last")" "$before"
 }
 
 @test "files stay open while their folder moves to the other engine" {
@@ -105,7 +105,6 @@ assert_travels() {
         batch "put $table/f batch"
         t=$(begin)
         put "$t/$table/f" view
-        assert_equal "$(stat -c %i "$t/$table/f" "$t/$table")" "$inodes"
         commit "$t"
         remount
         assert_equal "$(stat -c %i "$file" "$MNT/$table")" "$inodes"

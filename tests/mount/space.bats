@@ -4,12 +4,9 @@
 load helpers
 
 # fill FILE MEBIBYTES: writes as a shell does, which ignores errors from close.
+# The kernel would split larger writes, and report a later piece's error as a short write.
 fill() {
-    local block count
-    printf -v block '%*s' $((1 << 20)) ''
-    for ((count = 0; count < $2; count++)); do
-        echo "$block" || return
-    done > "$1"
+    bash -ec "printf -v block %65535s; for _ in {1..$(($2 * 16))}; do echo \"\$block\"; done > '$1'"
 }
 
 fits() {
@@ -18,7 +15,7 @@ fits() {
 
 # Counts the numbered records that hold all of `fill FILE 1`.
 count_filled() {
-    find "$1" -name '[0-9]*' -size $(((1 << 20) + 1))c | wc -l
+    find "$1" -name '[0-9]*' -size $((1 << 20))c | wc -l
 }
 
 # Moves the store to a file system of its own, of which about 32 MiB are free.
@@ -35,7 +32,7 @@ use_a_small_disk() {
     remount -o hot_max=16M
     assert_fails_with ENOSPC fill "$MNT/hot/f" 24
     fill "$MNT/bulk/f" 24
-    assert_equal "$(stat -c %s "$MNT/bulk/f")" $((24 * (1 << 20) + 24))
+    assert_equal "$(stat -c %s "$MNT/bulk/f")" $((24 << 20))
 }
 
 @test "a replacement that ran out of space leaves the old record" {
@@ -61,7 +58,7 @@ use_a_small_disk() {
     remount -o hot_max=16M
     t=$(begin)
     put "$t/bulk/half" 1
-    assert_fails_with ENOSPC fill "$t/hot/f" 24
+    assert_fails_with ENOSPC dd if=/dev/zero of="$t/hot/f" bs=64k count=400
     assert_state "$t" failed
     assert_fails_with ECANCELED commit "$t"
     assert_missing "$MNT/bulk/half" "$MNT/hot/f"
@@ -72,7 +69,7 @@ use_a_small_disk() {
     fill "$MNT/bulk/f" 24
     assert_fails_with ENOSPC put "$MNT/.tables/bulk/engine" hot
     assert_holds "$MNT/.tables/bulk/engine" bulk
-    assert_equal "$(wc -c < "$MNT/bulk/f")" $((24 * (1 << 20) + 24))
+    assert_equal "$(wc -c < "$MNT/bulk/f")" $((24 << 20))
     put "$MNT/hot/small" fits
 }
 

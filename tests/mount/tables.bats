@@ -80,7 +80,7 @@ load helpers
 }
 
 list_in_byte_order() {
-    local names=($'\x01' ' ' - .dot 10 9 B a 'a b' a-b a.b a0 aa $'\x7f' $'\xc3\xa9' $'\xff')
+    local names=($'\x01' ' ' -n .dot 10 9 B a 'a b' a-b a.b a0 aa $'\x7f' $'\xc3\xa9' $'\xff')
     printf '%s\0' "${names[@]}" | sort -zr | xargs -0 touch --
     rm a
     mkdir a

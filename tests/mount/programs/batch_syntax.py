@@ -5,7 +5,7 @@ import os
 from errno import EINVAL, EISDIR, ENAMETOOLONG, ENOENT, EPERM
 
 from batch_handle import BatchCase, Handle
-from support import LIMIT_ERRORS, MIB, WORK, killed_after, main, put
+from support import LIMIT_ERRORS, MIB, WORK, get, killed_after, main, put
 
 
 class Paths(BatchCase):
@@ -41,7 +41,7 @@ class Paths(BatchCase):
         self.lists(".", "bulk", "hot")
         self.lists("hot")
         self.missing(f"{WORK}/outside")
-        self.holds(".tables/hot/engine", b"hot\n")
+        self.assertEqual(get(".tables/hot/engine"), b"hot\n")
 
     def test_a_symbolic_link_does_not_lead_out(self):
         put(f"{WORK}/outside", b"host")

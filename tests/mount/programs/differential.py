@@ -337,7 +337,9 @@ def play(options, journal):
     earlier_inodes = f"{options.host}/inodes.json"
     compare_trees("at the start of the round", host, mount, tables)
     if os.path.exists(earlier_inodes):
-        if json.loads(get(earlier_inodes)) != inodes(mount, tables):
+        # Each view has inode numbers of its own.
+        root, numbers = json.loads(get(earlier_inodes))
+        if root == mount.root and numbers != inodes(mount, tables):
             raise Mismatch("inode numbers changed between rounds")
     generator = Generator(f"{options.seed} {options.round}", host, tables)
     for operation in generator.operations(options.length):
@@ -347,7 +349,7 @@ def play(options, journal):
         compare(shown, expected, mount.run(*operation))
     compare_trees("at the end of the round", host, mount, tables)
     with open(earlier_inodes, "w", encoding="ascii") as file:
-        json.dump(inodes(mount, tables), file)
+        json.dump([mount.root, inodes(mount, tables)], file)
 
 
 def main():

@@ -25,7 +25,7 @@ class OnALock(Case):
     def test_both_kinds(self):
         for lock in fcntl.flock, fcntl.lockf:
             lock(self.open("f", os.O_RDWR | os.O_CREAT), fcntl.LOCK_EX)
-            status = interrupt(lambda: lock(os.open("f", os.O_RDWR), fcntl.LOCK_EX))
+            status = interrupt(lambda: lock(os.open("f", os.O_RDONLY), fcntl.LOCK_SH))
             self.assertEqual(status, -signal.SIGINT)
 
 

@@ -1,5 +1,6 @@
 """Replacing a record outside a transaction is atomic."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -125,7 +126,8 @@ class Rules:
     def test_so_does_a_killed_child_that_was_the_writer(self):
         descriptor = self.open("f", O_WRONLY | O_TRUNC)
         killed_after(lambda: os.write(descriptor, self.new))
-        self.close(descriptor)
+        with self.fails(errno.ECANCELED):
+            self.close(descriptor)
         self.everyone_sees(self.old)
 
     def test_a_killed_child_that_never_wrote_spoils_nothing(self):

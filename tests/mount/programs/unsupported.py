@@ -59,12 +59,6 @@ class Differences(Case):
             os.setxattr("f", "trusted.a", b"1")
         self.assertEqual(os.listxattr("f"), [])
 
-    def test_attributes_have_a_limit(self):
-        os.setxattr("f", "user.a", noise(2000))
-        with self.fails(errno.ENOSPC, errno.E2BIG):
-            os.setxattr("f", "user.b", noise(2000))
-        self.assertEqual(os.listxattr("f"), ["user.a"])
-
     def test_holes_count_as_blocks(self):
         os.truncate("f", MIB)
         self.assertGreaterEqual(os.stat("f").st_blocks * 512, MIB)
@@ -77,6 +71,17 @@ class Differences(Case):
     def test_a_folder_has_one_link(self):
         os.mkdir("inner")
         self.assertEqual(os.stat(".").st_nlink, 1)
+
+
+class AttributeLimit(Case):
+    """In a view this would fail the transaction, like any want of space."""
+
+    def test_an_attribute_too_many_is_refused(self):
+        put("f", b"data")
+        os.setxattr("f", "user.a", noise(2000))
+        with self.fails(errno.ENOSPC):
+            os.setxattr("f", "user.b", noise(2000))
+        self.assertEqual(os.listxattr("f"), ["user.a"])
 
 
 main()
