@@ -51,6 +51,13 @@ class TimeBeforeClose(Case):
                 self.close(descriptor)
                 self.assertEqual(os.stat("f").st_mtime_ns, moment)
 
+    def test_so_does_the_time_of_its_folder(self):
+        descriptor = self.open("f", O_WRONLY | O_CREAT)
+        os.write(descriptor, b"data")
+        os.utime(".", ns=(10**18, 10**18))
+        self.close(descriptor)
+        self.assertEqual(os.stat(".").st_mtime_ns, 10**18)
+
     def test_the_close_does_not_move_the_time_of_a_write(self):
         for flags in O_CREAT, O_TRUNC, O_APPEND:
             descriptor = self.open("f", O_WRONLY | flags)
