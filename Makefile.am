@@ -16,7 +16,8 @@ libmount_a_SOURCES =
 check_PROGRAMS =
 TESTS =
 CLEANFILES =
-EXTRA_DIST = .clang-format .clang-tidy LICENSE debian dev docs scripts tests/install tests/mount
+EXTRA_DIST = .clang-format .clang-tidy LICENSE debian dev docs scripts \
+	tests/format tests/fuzz tests/history tests/install tests/mount
 
 dist_doc_DATA = README.md
 

@@ -1,8 +1,11 @@
 #!/usr/bin/env bats
 # The release tarball, and the Debian package built from it. These builds prove the packaging, so
-# they are not optimised, and they do not run the unit tests again.
+# they are not optimised, and they leave out the unit tests.
 
 load helpers
+
+# Each of these compiles the whole program, which takes minutes on a busy machine.
+export BATS_TEST_TIMEOUT=400
 
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
@@ -12,34 +15,29 @@ setup_file() {
     export TARBALL
 }
 
-unpack() {
-    mkdir unpacked
-    tar --extract --file "$TARBALL" --directory unpacked --strip-components 1
-}
-
 @test "the tarball holds every source file" {
     run comm -23 <(git -C "$SOURCE" ls-files ':!.ci' ':!*.gitignore' | sort) \
         <(tar --list --file "$TARBALL" | cut -d / -f 2- | sort)
     assert_output ''
 }
 
-@test "make distcheck passes" {
+@test "make distcheck passes, and the program that it installs from the tarball works" {
+    # distcheck removes its installation, so an extra rule keeps a copy of the program.
+    cat > keep.mk <<'END'
+installcheck: keep-program
+keep-program: ; cp '$(bindir)/tandemfs' '$(KEPT)'
+END
     "$SOURCE/configure" --quiet
-    make -s -j "$JOBS" distcheck DISTCHECK_CONFIGURE_FLAGS='--quiet CFLAGS=-O0' TESTS=
-}
+    MAKEFILES=$WORK/keep.mk make -s -j "$JOBS" distcheck KEPT="$WORK/installed" \
+        DISTCHECK_CONFIGURE_FLAGS='--quiet CFLAGS=-O0' TESTS= check_PROGRAMS= check_LIBRARIES=
 
-@test "the tarball builds, installs and works" {
     start_sandbox
-    unpack
-    env -C unpacked ./configure --quiet --disable-dependency-tracking CFLAGS=-O0
-    make -s -j "$JOBS" -C unpacked
-    inside make -s -C unpacked install
-    rm -r unpacked
-    assert_works /usr/local/bin/tandemfs
+    assert_works "$WORK/installed"
 }
 
 @test "the Debian package passes lintian, installs, works and purges" {
-    unpack
+    mkdir unpacked
+    tar --extract --file "$TARBALL" --directory unpacked --strip-components 1
     env -C unpacked DEB_BUILD_OPTIONS="nocheck noopt noautodbgsym parallel=$JOBS" \
         dpkg-buildpackage --no-sign -z1 > build.log 2>&1 || fail "$(tail -n 40 build.log)"
     rm -r unpacked
