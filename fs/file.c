@@ -59,7 +59,7 @@ void file_drop(struct file *file)
 {
     if (!file || --file->references > 0)
         return;
-    draft_clear(&file->draft);
+    file_forget_changes(file);
     tree_end(&file->snapshot);
     free(file);
 }
@@ -99,6 +99,16 @@ int file_capture(struct file *file, struct tree *tree, uint64_t table, const str
     return error;
 }
 
+void file_book(struct file *file, uint64_t *ledger)
+{
+    if (file->ledger)
+        *file->ledger -= file->booked;
+    file->ledger = ledger;
+    file->booked = file->draft.charged;
+    if (ledger)
+        *ledger += file->booked;
+}
+
 bool file_has_changes(const struct file *file)
 {
     return file->state == FILE_NEW || file->draft.active || file->change.fields;
@@ -107,6 +117,7 @@ bool file_has_changes(const struct file *file)
 void file_forget_changes(struct file *file)
 {
     draft_clear(&file->draft);
+    file_book(file, NULL);
     file->change.fields = 0;
     file->commit_by = 0;
 }

@@ -29,6 +29,8 @@ struct file {
     /* What is not committed yet. In a transaction only a detached file has any. */
     struct draft draft;
     struct attribute_change change;
+    uint64_t *ledger; /* the sum that `booked` is counted in, or NULL */
+    uint64_t booked;
     uint64_t commit_by; /* clock_steady(); or 0 if it waits for a close */
 };
 
@@ -44,13 +46,15 @@ struct file *file_hold(struct file *file);
 /* Accepts NULL. */
 void file_drop(struct file *file);
 
-/* Notes the entry that `tree` has for the file, outside a transaction. */
+/* Notes the entry that `tree` has for the file, which must be a committed one. */
 MUST_CHECK int file_remember(struct file *file, struct tree *tree, uint64_t table,
                              const struct entry *entry);
 /* Copies the bytes out of a transaction that is about to remove the record. */
 MUST_CHECK int file_capture(struct file *file, struct tree *tree, uint64_t table,
                             const struct entry *entry);
 
+/* Counts the draft's bytes in `ledger`, and no longer in the last one. Accepts NULL. */
+void file_book(struct file *file, uint64_t *ledger);
 bool file_has_changes(const struct file *file);
 void file_forget_changes(struct file *file);
 /* The attributes with the changes that are not committed yet. */

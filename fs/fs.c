@@ -74,8 +74,6 @@ void fs_wind_down(struct fs *fs)
 
 void fs_destroy(struct fs *fs, bool all_closed)
 {
-    /* No open transaction will commit now, so none may hold back the files' last commits. */
-    gate_release(&fs->manager->gate, fs->manager->gate.holder);
     LIST_EACH(struct handle, handle, &fs->handles, link) {
         struct op op;
         op_start(&op, fs, NULL);

@@ -24,6 +24,7 @@ struct fs {
 
     struct view *outside; /* the store as it is seen outside any transaction */
     struct node *root;
+    uint64_t drafted[ENGINE_COUNT]; /* bytes that open files will commit; under its mutex */
     struct views views;
     struct quota quota;
     struct order order;

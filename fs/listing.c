@@ -155,7 +155,8 @@ static int list_data(struct walk *walk, struct node *node, struct slice from)
 {
     struct op *op = walk->op;
     int error = op_read(op, node->view);
-    if (error == -ECANCELED)
+    /* A view that has ended is empty, but a listing that it cut short must not pass for whole. */
+    if (error == -ECANCELED && node->ino == ROOT_INO && from.size == 0)
         return 0;
     if (!error)
         error = op_catch_up(op, node->anchor);

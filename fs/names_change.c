@@ -65,13 +65,16 @@ int names_remove(struct op *op, struct node *parent, const char *name, bool fold
     struct place place = place_in(parent, name);
     struct node *node = node_find_fresh(op->view, place);
     op_changes(op, place);
-    if (node && node->file && node->file->state == FILE_NEW) {
-        if (!folder)
-            record_note_removal(op, node);
-        return folder ? -ENOTDIR : 0;
-    }
     struct entry entry;
     error = tree_find(op->tree, place, &entry);
+    /* A record that is being created may hide one that another path has committed there. */
+    if (node && node->file && node->file->state == FILE_NEW) {
+        if (folder)
+            return -ENOTDIR;
+        record_note_removal(op, node);
+        if (error == -ENOENT || (!error && S_ISDIR(entry.attributes.mode)))
+            return 0;
+    }
     if (!error && S_ISDIR(entry.attributes.mode) != folder)
         error = folder ? -ENOTDIR : -EISDIR;
     if (!error)

@@ -17,6 +17,25 @@ static int find_current(struct op *op, struct place place, struct entry *entry)
     return error > 0 ? tree_lookup(op->tree, place, entry) : error;
 }
 
+/* Under `read-committed` a record that the view has written stays under its name, while another
+ * commit may take the original elsewhere. They are two from then on, and need two nodes. */
+static int part_twins(struct op *op, struct place place, const struct entry *found)
+{
+    struct node *twin = node_find(op->view, found->attributes.ino);
+    if (!twin || S_ISDIR(twin->type) || txn_level(op->tree->txn) != TXN_READ_COMMITTED ||
+        place_equal(node_place(twin), place))
+        return 0;
+    struct entry entry;
+    int error = tree_find(op->tree, node_place(twin), &entry);
+    if (error || entry.attributes.ino != twin->ino)
+        return error == -ENOENT ? 0 : error;
+    entry.attributes.ino = manager_next_serial(op->fs->manager);
+    error = tree_save(op->tree, node_place(twin), &entry);
+    if (!error)
+        node_renumber(twin, entry.attributes.ino);
+    return error;
+}
+
 int names_find(struct op *op, struct place place, struct node **node, struct stat *status)
 {
     *node = node_find_fresh(op->view, place);
@@ -26,6 +45,8 @@ int names_find(struct op *op, struct place place, struct node **node, struct sta
     int error = *node ? op_catch_up(op, (*node)->anchor) : 0;
     if (error >= 0)
         error = find_current(op, place, &entry);
+    if (!error)
+        error = part_twins(op, place, &entry);
     if (error)
         return error;
     *node = node_get(op->view, entry.attributes.ino, entry.attributes.mode);

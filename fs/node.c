@@ -89,15 +89,27 @@ struct node *node_get(struct view *view, uint64_t ino, mode_t type)
     return node;
 }
 
+static void remove_from_bucket(struct node *node)
+{
+    struct node **link = bucket_of(&node->view->nodes, node->ino);
+    while (*link != node)
+        link = &(*link)->next_in_bucket;
+    *link = node->next_in_bucket;
+}
+
+void node_renumber(struct node *node, uint64_t ino)
+{
+    remove_from_bucket(node);
+    node->ino = ino;
+    add_to_bucket(&node->view->nodes, node);
+}
+
 void node_tidy(struct node *node)
 {
     if (node->lookups || !list_empty(&node->handles))
         return;
     struct view *view = node->view;
-    struct node **link = bucket_of(&view->nodes, node->ino);
-    while (*link != node)
-        link = &(*link)->next_in_bucket;
-    *link = node->next_in_bucket;
+    remove_from_bucket(node);
     list_remove(&node->link);
     list_remove(&node->fresh_link);
     view->nodes.count--;

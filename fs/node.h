@@ -71,6 +71,7 @@ struct node *node_get(struct view *view, uint64_t ino, mode_t type);
 /* Frees the node if neither the kernel nor a handle has it. The caller holds its own reference to
  * the view. */
 void node_tidy(struct node *node);
+void node_renumber(struct node *node, uint64_t ino);
 void node_set_place(struct node *node, struct place place);
 
 /* The record that is being created at that place, or NULL. */

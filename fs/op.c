@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "fs/control/control.h"
+#include "fs/process.h"
 
 #define CACHE_SECONDS 3600.0
 
@@ -99,7 +100,9 @@ static bool is_interrupted(void *context)
     struct op *op = context;
     if (op->fs->manager->gate.holder)
         op_stop_being_awaited(op);
-    return op->fs->stopping || (op->request && fuse_req_interrupted(op->request));
+    /* No program expects EINTR from close() or mkdir() just because a child has exited. */
+    return op->request && fuse_req_interrupted(op->request) &&
+           process_is_told_to_stop(op_thread(op));
 }
 
 struct interruption op_interruption(struct op *op)

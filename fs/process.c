@@ -26,15 +26,38 @@ static void read_proc(pid_t thread, const char *name, char *text, size_t capacit
         close(descriptor);
 }
 
+static uint64_t status_number(pid_t thread, const char *label, int base, uint64_t fallback)
+{
+    char text[4096];
+    read_proc(thread, "status", text, sizeof text);
+    const char *line = strstr(text, label);
+    return line ? strtoull(line + strlen(label), NULL, base) : fallback;
+}
+
+mode_t process_umask(pid_t thread)
+{
+    return (mode_t)status_number(thread, "\nUmask:", 8, 022) & 0777;
+}
+
+bool process_is_told_to_stop(pid_t thread)
+{
+    uint64_t pending = status_number(thread, "\nSigPnd:", 16, UINT64_MAX) |
+                       status_number(thread, "\nShdPnd:", 16, UINT64_MAX);
+    /* The kernel marks every fatal signal with a SIGKILL. */
+    static const int signals[] = {SIGKILL, SIGINT, SIGTERM, SIGHUP, SIGQUIT};
+    for (size_t i = 0; i < COUNT_OF(signals); i++) {
+        if (pending >> (signals[i] - 1) & 1)
+            return true;
+    }
+    return false;
+}
+
 pid_t process_of(pid_t thread)
 {
     /* The null signal only asks whether the thread is the first of its process, as most are. */
     if (thread <= 0 || tgkill(thread, thread, 0) == 0 || errno != ESRCH)
         return thread;
-    char text[512];
-    read_proc(thread, "status", text, sizeof text);
-    const char *line = strstr(text, "\nTgid:");
-    return line ? (pid_t)strtol(line + strlen("\nTgid:"), NULL, 10) : thread;
+    return (pid_t)status_number(thread, "\nTgid:", 10, thread);
 }
 
 /* The second field is the command's name, which may hold blanks and brackets. */

@@ -152,7 +152,8 @@ int record_open(struct op *op, struct node *node, struct entry *entry, int flags
     int error = attach(op, node, entry, create, handle);
     if (!error && !handle->writable)
         handle->own = file_hold(node->file);
-    if (!error && flags & O_TRUNC)
+    /* Unless it appends, a creator replaces whatever has taken the name by the time it commits. */
+    if (!error && (flags & O_TRUNC || (create && !(flags & O_APPEND))))
         error = truncate_at_open(op, handle, entry, create);
     if (error) {
         record_close(handle);
@@ -174,6 +175,7 @@ void record_close(struct record_handle *handle)
     struct node *node = handle->node;
     list_remove(&handle->link);
     file_drop(handle->own);
+    file_drop(handle->begun);
     free(handle);
     if (!list_empty(&node->handles))
         return;

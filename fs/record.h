@@ -14,9 +14,11 @@ struct record_handle {
      * and use the node's. */
     struct file *own;
 
+    struct file *begun; /* under `read-committed`, the version that it has begun to read */
+
     /* For a writer. */
     bool replacing;
-    bool creating; /* it made the record, with O_TRUNC, and has not committed yet */
+    bool creating; /* it made the record, not to append, and has not committed yet */
     bool dirty;    /* it has changed something since its last commit */
     int spoiled;   /* the error for which its replacement must never commit */
     pid_t opener;
@@ -72,6 +74,8 @@ void record_schedule(struct file *file);
 
 /* Commits the node's file, or else the handle's replacement if `replacer` is given. */
 MUST_CHECK int record_commit(struct op *op, struct node *node, struct record_handle *replacer);
+/* Makes the handle's replacement the node's file, committed or not. It needs just the lock. */
+void record_install_replacement(struct record_handle *replacer);
 /* Commits the writes in place that have waited long enough, and renews the snapshots of files that
  * are open. It takes the locks itself. */
 void record_sweep(struct fs *fs);

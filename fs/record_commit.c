@@ -1,21 +1,24 @@
 /* Commits the drafts of records that are open outside a transaction. */
 #include "fs/record.h"
 
-/* Another path may have taken the name since the record was created. A record there gives way, as
- * if it had been there first; so an appender adds to it. */
+/* Another path may have taken the name since the record was created. What is there gives way. Only
+ * the bytes of the same user's record stay underneath, so that an appender adds to them. */
 static int find_ground(struct op *op, struct node *node, struct entry *entry, bool *exists)
 {
-    int error = tree_find(op->tree, node_place(node), entry);
-    *exists = !error && S_ISREG(entry->attributes.mode);
-    if (!error && S_ISDIR(entry->attributes.mode))
-        return -EISDIR;
-    if (!error && !*exists)
-        error = tree_remove(op->tree, node_place(node), entry);
-    if (*exists)
-        entry->attributes.ino = node->ino;
-    else
-        *entry = node->file->entry;
-    return error == -ENOENT ? 0 : error;
+    struct entry ground;
+    *entry = node->file->entry;
+    *exists = false;
+    int error = tree_find(op->tree, node_place(node), &ground);
+    if (error || S_ISDIR(ground.attributes.mode))
+        return error == -ENOENT ? 0 : error ? error : -EISDIR;
+    *exists = S_ISREG(ground.attributes.mode) && ground.attributes.uid == entry->attributes.uid;
+    if (!*exists)
+        return tree_remove(op->tree, node_place(node), &ground);
+    entry->attributes.size = ground.attributes.size;
+    entry->attributes.content = ground.attributes.content;
+    if (!is_chunked(&ground.attributes))
+        memcpy(entry->data, ground.data, ground.attributes.size);
+    return 0;
 }
 
 static int store(struct op *op, struct node *node, const struct file *file, struct entry *entry)
@@ -34,10 +37,11 @@ static int store(struct op *op, struct node *node, const struct file *file, stru
     return error ? error : op_commit(op);
 }
 
-/* Readers keep the old file. So does whoever is still creating it with O_TRUNC: that one's bytes
+/* Readers keep the old file. So does whoever is still creating it: that one's bytes
  * must replace these at its close, and not mix with them. */
-static void install_replacement(struct node *node, struct record_handle *replacer)
+void record_install_replacement(struct record_handle *replacer)
 {
+    struct node *node = replacer->node;
     struct file *old = node->file;
     node->file = replacer->own;
     node->file->state = old->state;
@@ -61,7 +65,7 @@ int record_commit(struct op *op, struct node *node, struct record_handle *replac
     if (!error && named)
         error = store(op, node, replacer ? replacer->own : node->file, &entry);
     if (!error && replacer)
-        install_replacement(node, replacer);
+        record_install_replacement(replacer);
     if (!error && named) {
         LIST_EACH(struct record_handle, handle, &node->handles, link)
             handle->creating = false;

@@ -22,6 +22,27 @@ static int find_own_record(struct op *op, struct node *node, struct entry *entry
     return error == -ENOENT || (!error && entry->attributes.ino != node->ino) ? -ESTALE : error;
 }
 
+/* Each read sees the latest commit, but one pass through a file must not mix two records. So it
+ * goes on with the version that it began, if another commit replaces that. */
+static int read_latest(struct op *op, struct record_handle *handle, uint64_t offset, size_t size)
+{
+    struct node *node = handle->node;
+    struct entry entry;
+    int error = find_own_record(op, node, &entry);
+    bool replaced = offset > 0 && handle->begun &&
+                    (error == -ESTALE || (!error && entry.attributes.content !=
+                                                        handle->begun->entry.attributes.content));
+    if (replaced)
+        return file_read(handle->begun, offset, size, &op->reply.bytes);
+    if (error)
+        return error;
+    if (!handle->begun)
+        handle->begun = file_new(op->fs->manager, FILE_DETACHED, node->folder.table, &entry);
+    error = handle->begun ? file_remember(handle->begun, op->tree, node->folder.table, &entry)
+                          : -ENOMEM;
+    return error ? error : file_read(handle->begun, offset, size, &op->reply.bytes);
+}
+
 static int read_record(struct op *op, struct handle *handle, uint64_t offset, size_t size)
 {
     struct node *node = record_handle_of(handle)->node;
@@ -29,6 +50,9 @@ static int read_record(struct op *op, struct handle *handle, uint64_t offset, si
     int error = op_read(op, node->view);
     if (!error && node->file->state == FILE_DETACHED)
         return file_read(node->file, offset, size, &op->reply.bytes);
+    if (!error && node->view->level == TXN_READ_COMMITTED &&
+        !tree_has_written(op->tree, node_place(node)))
+        return read_latest(op, record_handle_of(handle), offset, size);
     if (!error)
         error = find_own_record(op, node, &entry);
     if (error || offset >= entry.attributes.size)

@@ -45,17 +45,24 @@ static int read_record(struct op *op, struct handle *base, uint64_t offset, size
     return error ? error : file_read(record_file(handle), offset, size, &op->reply.bytes);
 }
 
-/* Shells ignore errors from close(), so what would make the commit fail is found out now. */
+/* Shells ignore errors from close(), so what would make the commit fail is found out now. The room
+ * must do for the drafts of all open files. */
 static int check_fit(struct op *op, struct record_handle *handle, uint64_t end, size_t added)
 {
     struct node *node = handle->node;
-    if (node->file->state == FILE_DETACHED)
+    struct file *file = record_file(handle);
+    if (node->file->state == FILE_DETACHED) {
+        file_book(file, NULL);
         return end > BULK_RECORD_MAX ? -EFBIG : 0;
+    }
+    enum engine_kind kind;
     int error = op_catch_up(op, node->anchor);
     if (error >= 0)
-        error = content_check(op->tree, node->folder.table, end,
-                              record_file(handle)->draft.charged + added);
-    return error == -ENOENT ? 0 : error; /* its table is gone, and the bytes will go nowhere */
+        error = txn_table_engine(op->tree->txn, node->folder.table, &kind);
+    if (error)
+        return error == -ENOENT ? 0 : error; /* its table is gone, and the bytes will go nowhere */
+    file_book(file, &op->fs->drafted[kind]);
+    return content_check(op->tree, node->folder.table, end, op->fs->drafted[kind] + added);
 }
 
 static int write_record(struct op *op, struct handle *base, const struct fuse_file_info *info,
@@ -76,6 +83,7 @@ static int write_record(struct op *op, struct handle *base, const struct fuse_fi
                           bytes.size);
     if (!error)
         error = file_write(file, append, offset, bytes, op_owner(op).uid);
+    file_book(file, file->ledger);
     if (error && handle->replacing)
         handle->spoiled = error;
     handle->dirty |= !error;
@@ -152,9 +160,13 @@ static void release_record(struct op *op, struct handle *base, bool closed)
     struct record_handle *handle = record_handle_of(base);
     struct node *node = handle->node;
     op_lock(op, node->view);
-    if (handle->replacing && !closed)
-        handle->spoiled = -ECANCELED;
     bool owes = handle->replacing || handle->dirty || base->expects_release;
+    /* Its writer has gone on. If the commit has to wait at the gate, that one's next writes must
+     * land on these bytes, and not be replaced by them. */
+    if (handle->replacing && closed && !handle->spoiled)
+        record_install_replacement(handle);
+    else if (handle->replacing)
+        handle->spoiled = -ECANCELED;
     int error = owes && has_work(handle) ? commit(op, handle) : 0;
     if (handle->replacing) {
         file_drop(handle->own);

@@ -59,6 +59,7 @@ int view_take_snapshot(struct view *view)
     tree_end(&view->tree);
     view->tree = tree;
     view->tree.keeps_moves = true;
+    view->tree.guards_rights = view->fs->options->allow_other && view->owner != 0;
     return 0;
 }
 

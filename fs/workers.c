@@ -167,14 +167,17 @@ void workers_stop(struct workers *workers)
 {
     workers->fs->stopping = true;
     pthread_mutex_lock(&workers->mutex);
-    /* A signal that comes just before a worker's read() is missed, hence the repeats. */
+    /* A signal that comes just before a worker's read() is missed, hence the repeats. No open
+     * transaction will go on, so none may hold back the commits that wait. */
     while (workers->count > 0) {
+        gate_open(&workers->fs->manager->gate);
         LIST_EACH(struct worker, worker, &workers->running, link)
             pthread_kill(worker->thread, WAKE_SIGNAL);
         clock_wait_until(&workers->one_left, &workers->mutex, clock_steady() + 10 * MILLISECOND);
     }
     pthread_mutex_unlock(&workers->mutex);
     pthread_join(workers->finished->thread, NULL);
+    gate_open(&workers->fs->manager->gate);
     serve_queued_releases(workers, workers->finished->request);
     free(workers->finished);
     free(workers);

@@ -103,6 +103,14 @@ void gate_release(struct gate *gate, const struct gate_ticket *ticket)
     pthread_mutex_unlock(&gate->mutex);
 }
 
+void gate_open(struct gate *gate)
+{
+    pthread_mutex_lock(&gate->mutex);
+    gate->holder = NULL;
+    wake_first(gate);
+    pthread_mutex_unlock(&gate->mutex);
+}
+
 bool gate_held_by(struct gate *gate, const struct gate_ticket *ticket)
 {
     pthread_mutex_lock(&gate->mutex);

@@ -44,4 +44,6 @@ MUST_CHECK int gate_acquire(struct gate *gate, struct gate_ticket *ticket,
                             struct interruption interruption);
 /* Does nothing unless the ticket holds the gate. */
 void gate_release(struct gate *gate, const struct gate_ticket *ticket);
+/* Takes the gate from whoever holds it. */
+void gate_open(struct gate *gate);
 bool gate_held_by(struct gate *gate, const struct gate_ticket *ticket);

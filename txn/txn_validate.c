@@ -5,11 +5,21 @@
  * whole, and so the commit order is a serial order. */
 #include "txn/txn_state.h"
 
+static bool writes_table(struct txn *txn, uint64_t table)
+{
+    uint8_t prefix[ORDERED_MAX];
+    struct range from = {.low = slice_of(prefix, put_ordered(prefix, table) - prefix)};
+    struct skipnode *node = skiplist_first(&txn->writes, from, FORWARD);
+    return node && key_table(skipnode_key(node)) == table;
+}
+
 /* After a move the keys' history is in another engine, where this snapshot means nothing. */
 static int check_routes(struct txn *txn)
 {
     struct engine *hot = txn->manager->engines[ENGINE_HOT];
     for (size_t i = 0; i < txn->route_count; i++) {
+        if (txn->level == TXN_SNAPSHOT && !writes_table(txn, txn->routes[i].table))
+            continue;
         uint8_t bytes[CATALOG_ROUTE_KEY_MAX];
         struct slice key = catalog_route_key(bytes, txn->routes[i].table);
         int status = hot->ops->changed(hot, txn->anchor.tick, key);

@@ -27,6 +27,7 @@ void batch_close(struct batch *batch)
     drop_payload(batch);
     line_parser_free(&batch->parser);
     buffer_free(&batch->replies.bytes);
+    manager_refund(batch->options.manager, batch->replies.charged);
     buffer_free(&batch->reason);
     buffer_free(&batch->partial);
     buffer_free(&batch->payload);
@@ -41,7 +42,7 @@ static size_t unread(const struct batch *batch)
 
 static void hand_over(struct batch *batch, const struct line *line, int error)
 {
-    if (!error && unread(batch) > BATCH_REPLIES_MAX) {
+    if (!error && (unread(batch) > BATCH_REPLIES_MAX || replies_charge(batch))) {
         buffer_append_text(&batch->reason, "too many replies are not read yet");
         error = -E2BIG;
     }
@@ -63,12 +64,9 @@ static void start_putn(struct batch *batch, const struct line *line, int error)
 {
     batch->putn = *line;
     batch->awaited = (uint64_t)line->number;
-    batch->putn_dropped = false;
-    if (!error && batch->awaited > BULK_RECORD_MAX)
-        error = -EFBIG;
-    if (!error)
-        error = manager_charge(batch->options.manager, batch->awaited);
-    batch->payload_charged = error ? 0 : batch->awaited;
+    batch->putn_dropped = batch->putn_expired = false;
+    if (!error && batch->awaited > HOT_RECORD_MAX)
+        error = batch_check_large(batch, line);
     if (error || batch->phase == PHASE_SKIPPING || (batch->phase == PHASE_IDLE && batch->doomed))
         refuse_putn(batch, error);
     else
@@ -80,11 +78,21 @@ static void take_payload(struct batch *batch, struct slice *bytes)
     struct slice part = slice_of(bytes->data, min_u64(bytes->size, batch->awaited));
     *bytes = slice_skip(*bytes, part.size);
     batch->awaited -= part.size;
+    if (batch->putn_expired) {
+        batch->putn_expired = false;
+        buffer_append_text(&batch->reason, "its bytes stopped coming for too long");
+        refuse_putn(batch, -ECANCELED);
+    }
     if (batch->putn_dropped)
         return;
-    buffer_append_slice(&batch->payload, part);
-    if (buffer_status(&batch->payload)) {
-        refuse_putn(batch, -ENOMEM);
+    int error = manager_charge(batch->options.manager, part.size);
+    if (!error) {
+        batch->payload_charged += part.size;
+        buffer_append_slice(&batch->payload, part);
+        error = buffer_status(&batch->payload);
+    }
+    if (error) {
+        refuse_putn(batch, error);
     } else if (batch->awaited == 0) {
         batch->putn.path.data = batch->payload.data;
         batch->putn.text = slice_skip(buffer_slice(&batch->payload), batch->putn.path.size);
@@ -140,7 +148,7 @@ static void take_text(struct batch *batch, struct slice *bytes)
 static void start_call(struct batch *batch, struct interruption interruption)
 {
     batch_expire(batch);
-    replies_compact(&batch->replies);
+    replies_compact(batch);
     batch->interruption = interruption;
     batch->write_error = 0;
     batch->ticket.last_active = GATE_BUSY;
@@ -151,10 +159,8 @@ static int end_call(struct batch *batch)
     batch->ticket.last_active = clock_steady();
     if (batch->phase == PHASE_OPEN && !batch->counted) {
         batch->counted = quota_take(batch->options.quota) == 0;
-        if (!batch->counted) {
-            batch_lose_txn(batch, "too many transactions are open");
-            return -EMFILE;
-        }
+        if (!batch->counted)
+            return batch_refuse_txn(batch, -EMFILE, "too many transactions are open");
     }
     return batch->write_error ? batch->write_error : buffer_status(&batch->replies.bytes);
 }
@@ -189,6 +195,11 @@ bool batch_has_open_txn(const struct batch *batch)
     return batch->phase == PHASE_OPEN;
 }
 
+bool batch_can_expire(const struct batch *batch)
+{
+    return batch->phase == PHASE_OPEN || batch->payload.size > 0;
+}
+
 bool batch_is_unfinished(const struct batch *batch)
 {
     return batch->phase == PHASE_OPEN || batch->partial.size || batch->awaited;
@@ -214,8 +225,12 @@ void batch_abandon(struct batch *batch)
 
 void batch_expire(struct batch *batch)
 {
-    uint64_t timeout = batch->words.timeout_seconds * SECOND;
-    if (batch->phase == PHASE_OPEN && timeout &&
-        clock_steady() > batch->ticket.last_active + timeout)
-        batch_lose_txn(batch, "the transaction was idle for too long, and has expired");
+    uint64_t seconds =
+        batch->phase == PHASE_OPEN ? batch->words.timeout_seconds : batch->options.timeout_seconds;
+    if (!batch_can_expire(batch) || !seconds ||
+        clock_steady() <= batch->ticket.last_active + seconds * SECOND)
+        return;
+    batch_lose_txn(batch, "the transaction was idle for too long, and has expired");
+    batch->putn_expired = batch->payload.size > 0;
+    drop_payload(batch);
 }

@@ -18,6 +18,7 @@ struct batch_options {
     struct quota *quota;         /* counts a transaction that stays open after a write */
     bool read_only;
     bool keeps_replies;
+    bool guards_rights; /* as in a tree */
     uint32_t timeout_seconds;
 };
 
@@ -44,5 +45,6 @@ MUST_CHECK int batch_finish(struct batch *batch, struct interruption interruptio
                             const char **reason);
 /* A signal killed the writer: drops its unfinished line, and fails the open transaction. */
 void batch_abandon(struct batch *batch);
-/* Fails the open transaction if it has been idle for too long. */
+/* Fails an open transaction or an unfinished `putn` that has been idle for too long. */
+bool batch_can_expire(const struct batch *batch);
 void batch_expire(struct batch *batch);

@@ -63,14 +63,31 @@ struct slice batch_read(struct batch *batch, size_t size)
     return rest;
 }
 
-void replies_compact(struct replies *replies)
+int replies_charge(struct batch *batch)
 {
+    struct replies *replies = &batch->replies;
+    uint64_t wanted = replies->bytes.size / MIB * MIB;
+    if (wanted <= replies->charged)
+        return 0;
+    int error = manager_charge(batch->options.manager, wanted - replies->charged);
+    if (!error)
+        replies->charged = wanted;
+    return error;
+}
+
+void replies_compact(struct batch *batch)
+{
+    struct replies *replies = &batch->replies;
     if (replies->taken < replies->bytes.size / 2)
         return;
     buffer_consume(&replies->bytes, replies->taken);
     replies->released -= replies->taken;
     replies->mark -= min_u64(replies->mark, replies->taken);
     replies->taken = 0;
-    if (replies->bytes.size == 0)
-        buffer_reset(&replies->bytes);
+    if (replies->bytes.size > 0)
+        return;
+    buffer_reset(&replies->bytes);
+    if (replies->charged)
+        manager_refund(batch->options.manager, replies->charged);
+    replies->charged = 0;
 }

@@ -13,6 +13,7 @@ enum batch_phase {
 
 struct replies {
     struct buffer bytes;
+    uint64_t charged; /* against the memory that all clients share */
     size_t taken;     /* read up to here */
     size_t released;  /* may be read up to here */
     size_t unsettled; /* how many replies lie beyond that */
@@ -34,6 +35,7 @@ struct batch {
     bool overlong;         /* the rest of this line is dropped */
     struct line putn;      /* waits for `awaited` more bytes */
     uint64_t awaited;
+    bool putn_expired; /* and has yet to say so */
     bool putn_dropped; /* it has failed or was skipped */
     struct buffer payload;
     uint64_t payload_charged;
@@ -63,7 +65,9 @@ void replies_rewind(struct replies *replies);
 /* Counts a reply that the caller has appended itself. */
 void replies_count(struct replies *replies);
 /* Frees what has been read, once that is worth the copy. */
-void replies_compact(struct replies *replies);
+void replies_compact(struct batch *batch);
+/* Counts the replies against the memory that all clients share. Returns -ENOSPC if that is full. */
+MUST_CHECK int replies_charge(struct batch *batch);
 
 /* batch_txn.c */
 /* Handles a line, which `error` says is wrong unless it is 0, and gives its one reply. Returns the
@@ -71,5 +75,9 @@ void replies_compact(struct replies *replies);
 MUST_CHECK int batch_take_line(struct batch *batch, const struct line *line, int error);
 /* Ends the transaction, if any, and enters `phase`. */
 void batch_end_txn(struct batch *batch, enum batch_phase phase);
+/* Fails a transaction that began in this write as if at its `begin`, and returns `error`. */
+int batch_refuse_txn(struct batch *batch, int error, const char *reason);
+/* Finds out whether a large `putn` could be stored, before its bytes are taken in. */
+MUST_CHECK int batch_check_large(struct batch *batch, const struct line *line);
 /* Fails an open transaction between two lines. */
 void batch_lose_txn(struct batch *batch, const char *reason);

@@ -12,6 +12,13 @@ static int refuse(struct batch *batch, int error, const char *reason)
     return error;
 }
 
+/* After EINTR a program would send the same bytes again, and what has run would run twice. */
+static int without_retry(struct batch *batch, int error)
+{
+    return error == -EINTR ? refuse(batch, -ECANCELED, "interrupted while it waited its turn")
+                           : error;
+}
+
 static void note_anchor(struct batch *batch)
 {
     batch->anchor.tick = max_u64(batch->anchor.tick, txn_anchor(batch->tree.txn).tick);
@@ -48,16 +55,18 @@ static int begin(struct batch *batch, const struct words *words)
     if (!words->sets_timeout)
         batch->words.timeout_seconds = batch->options.timeout_seconds;
     replies_mark(&batch->replies);
-    int error =
-        words->exclusive ? gate_acquire(&manager->gate, &batch->ticket, batch->interruption) : 0;
+    int error = words->exclusive ? without_retry(batch, gate_acquire(&manager->gate, &batch->ticket,
+                                                                     batch->interruption))
+                                 : 0;
     /* A reader of the durable state has no sync to wait for, but must see this handle's commits. */
     bool durable = batch->words.read_only && !words->exclusive &&
                    batch->anchor.tick <= manager_durable(manager).tick;
     enum txn_level level =
         batch->words.read_only && words->level == TXN_SERIALIZABLE ? TXN_SNAPSHOT : words->level;
-    return error
-               ? error
-               : tree_begin(&batch->tree, manager, durable ? TXN_AT_DURABLE : TXN_AT_NEWEST, level);
+    if (!error)
+        error = tree_begin(&batch->tree, manager, durable ? TXN_AT_DURABLE : TXN_AT_NEWEST, level);
+    batch->tree.guards_rights = batch->options.guards_rights;
+    return error;
 }
 
 /* Gives the line's reply only if it succeeds. */
@@ -118,6 +127,37 @@ static void add_skipped(struct batch *batch)
     replies_add_error(batch, refuse(batch, -ECANCELED, "skipped after an earlier failure"));
 }
 
+int batch_refuse_txn(struct batch *batch, int error, const char *reason)
+{
+    size_t lines = batch->replies.marked;
+    replies_rewind(&batch->replies);
+    buffer_reset(&batch->reason);
+    replies_add_error(batch, refuse(batch, error, reason));
+    while (--lines > 0)
+        add_skipped(batch);
+    batch_end_txn(batch, PHASE_SKIPPING);
+    return error;
+}
+
+int batch_check_large(struct batch *batch, const struct line *line)
+{
+    struct tree lone = {0};
+    struct verb_context context = {
+        .tree = batch->phase == PHASE_OPEN ? &batch->tree : &lone,
+        .caller = batch->options.caller,
+        .reason = &batch->reason,
+    };
+    int error = context.tree == &lone
+                    ? tree_begin(&lone, batch->options.manager, TXN_AT_NEWEST, TXN_SNAPSHOT)
+                    : 0;
+    if (!error)
+        error = verb_check_size(&context, line);
+    if (error && lone.txn)
+        batch->anchor = txn_anchor(lone.txn);
+    tree_end(&lone);
+    return error;
+}
+
 static int commit_tree(struct batch *batch)
 {
     int error = tree_commit(&batch->tree);
@@ -167,7 +207,7 @@ static int commit(struct batch *batch, const struct line *only, bool *failed_ear
     struct gate *gate = &batch->options.manager->gate;
     if (txn_write_count(batch->tree.txn) == 0)
         return 0;
-    int error = gate_enter(gate, &batch->ticket, batch->interruption);
+    int error = without_retry(batch, gate_enter(gate, &batch->ticket, batch->interruption));
     if (error)
         return error;
     error = commit_tree(batch);

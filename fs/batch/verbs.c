@@ -8,8 +8,8 @@
 #include "fs/tree/content.h"
 
 enum {
-    FOLDER_MODE = S_IFDIR | 0755,
-    RECORD_MODE = S_IFREG | 0644,
+    FOLDER_MODE = S_IFDIR | 0777,
+    RECORD_MODE = S_IFREG | 0666,
 };
 
 /* A line, and where its path leads. */
@@ -76,7 +76,8 @@ static int prepare_new(struct target *target, mode_t mode)
                    : complain(target, -EPERM, "a record must be inside a table");
     int error = access_check_folder(target->tree, caller, target->place.folder, W_OK);
     return error ? error
-                 : tree_new_entry(target->tree, target->place, mode, caller->owner, &target->entry);
+                 : tree_new_entry(target->tree, target->place, mode & ~caller->umask, caller->owner,
+                                  &target->entry);
 }
 
 static int make_folder(struct target *target)
@@ -312,21 +313,29 @@ static int run_scan(struct target *target)
     return error;
 }
 
-int verb_run(const struct verb_context *context, const struct line *line)
+static int run_size_check(struct target *target)
 {
-    static int (*const runners[])(struct target *) = {
-        [VERB_GET] = run_get,       [VERB_PUT] = run_put, [VERB_PUTN] = run_put,
-        [VERB_DEL] = run_del,       [VERB_ADD] = run_add, [VERB_CHECK] = run_check,
-        [VERB_ABSENT] = run_absent, [VERB_MIN] = run_min, [VERB_SCAN] = run_scan,
-        [VERB_RSCAN] = run_scan,
-    };
+    int error = walk(target, false);
+    uint64_t table = target->place.folder.table, size = (uint64_t)target->line->number;
+    if (error || size > BULK_RECORD_MAX)
+        return error ? error : -EFBIG;
+    return table == CATALOG_TABLE ? -ENOENT : content_check(target->tree, table, size, size);
+}
+
+static int refuse_write(UNUSED struct target *target)
+{
+    return -EROFS;
+}
+
+static int run_with(const struct verb_context *context, const struct line *line,
+                    int (*runner)(struct target *))
+{
     struct target target;
     target.context = context;
     target.tree = context->tree;
     target.line = line;
     target.complaint = NULL;
-    int error =
-        context->read_only && verb_writes(line->verb) ? -EROFS : runners[line->verb](&target);
+    int error = runner(&target);
     if (!error && context->reply)
         error = buffer_status(context->reply);
     if (error) {
@@ -336,4 +345,22 @@ int verb_run(const struct verb_context *context, const struct line *line)
                       target.complaint ? target.complaint : error_text(error));
     }
     return error;
+}
+
+int verb_check_size(const struct verb_context *context, const struct line *line)
+{
+    return run_with(context, line, run_size_check);
+}
+
+int verb_run(const struct verb_context *context, const struct line *line)
+{
+    static int (*const runners[])(struct target *) = {
+        [VERB_GET] = run_get,       [VERB_PUT] = run_put, [VERB_PUTN] = run_put,
+        [VERB_DEL] = run_del,       [VERB_ADD] = run_add, [VERB_CHECK] = run_check,
+        [VERB_ABSENT] = run_absent, [VERB_MIN] = run_min, [VERB_SCAN] = run_scan,
+        [VERB_RSCAN] = run_scan,
+    };
+    return run_with(context, line,
+                    context->read_only && verb_writes(line->verb) ? refuse_write
+                                                                  : runners[line->verb]);
 }

@@ -16,3 +16,5 @@ struct verb_context {
 /* Runs the line with the caller's permissions, and appends its reply; or else the reason why it
  * failed. Then the transaction must not commit. */
 MUST_CHECK int verb_run(const struct verb_context *context, const struct line *line);
+/* For a `putn` whose bytes have yet to come: whether its table has room for them. */
+MUST_CHECK int verb_check_size(const struct verb_context *context, const struct line *line);

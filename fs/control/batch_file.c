@@ -8,8 +8,10 @@
 #include "fs/process.h"
 
 enum {
-    /* The kernel hands a larger write() over in pieces, and stops at the first that fails. */
+    /* The kernel hands a larger write() over in pieces, and stops at the first that fails. It also
+     * cuts a writev() after 256 segments, which may be a byte each. */
     FULL_PIECE = 1024 * 1024 - 4096,
+    SHORTEST_PIECE = 256,
     FINGERPRINT_BYTES = 256,
 };
 
@@ -18,12 +20,13 @@ struct batch_file {
     struct list link;
     struct caller caller;
     _Atomic bool has_open_txn;
+    _Atomic bool can_expire;
     _Atomic bool is_writing;
 
     pthread_mutex_t mutex; /* guards the rest; taken before the gate */
     struct batch *batch;
     struct last_writer writer;
-    bool after_full_piece;
+    bool may_continue; /* the next piece may belong to the same call as the last */
     int lasting_error;
     int repeat_error;
     uint64_t repeat_fingerprint;
@@ -37,13 +40,24 @@ static struct batch_file *batch_file_of(struct handle *handle)
 static void unlock(struct batch_file *file)
 {
     file->has_open_txn = batch_has_open_txn(file->batch);
+    file->can_expire = batch_can_expire(file->batch);
     pthread_mutex_unlock(&file->mutex);
+}
+
+/* A writer that reads or closes has seen the result of its last write. */
+static void end_of_call(struct op *op, struct batch_file *file)
+{
+    if (op_thread(op) != file->writer.thread)
+        return;
+    file->may_continue = false;
+    file->repeat_error = 0;
 }
 
 static int read_replies(struct op *op, struct handle *handle, UNUSED uint64_t offset, size_t size)
 {
     struct batch_file *file = batch_file_of(handle);
     pthread_mutex_lock(&file->mutex);
+    end_of_call(op, file);
     buffer_append_slice(&op->reply.bytes, batch_read(file->batch, size));
     unlock(file);
     return 0;
@@ -77,11 +91,11 @@ static int run_piece(struct op *op, struct batch_file *file, uint64_t offset, st
     if (error && full) {
         file->lasting_error = error;
         batch_abandon(file->batch);
-    } else if (file->after_full_piece) {
+    } else if (file->may_continue) {
         file->repeat_error = error;
         file->repeat_fingerprint = fingerprint;
     }
-    file->after_full_piece = full;
+    file->may_continue = !error && bytes.size >= SHORTEST_PIECE;
     return error;
 }
 
@@ -111,6 +125,7 @@ static int flush_lines(struct op *op, struct handle *handle)
     if (file->is_writing)
         return 0;
     pthread_mutex_lock(&file->mutex);
+    end_of_call(op, file);
     if (batch_is_unfinished(file->batch) && process_of(op_thread(op)) == file->writer.process &&
         process_is_killed(op_thread(op)))
         batch_abandon(file->batch);
@@ -156,6 +171,8 @@ static int open_batch(struct op *op, UNUSED struct node *node, int flags)
         .timeout_seconds = fs->options->txn_timeout_seconds,
     };
     int error = op_caller(op, &file->caller);
+    file->caller.umask = process_umask(op_thread(op));
+    options.guards_rights = fs->options->allow_other && !caller_is_root(&file->caller);
     if (!error)
         error = batch_open(&options, &file->batch);
     if (error) {
@@ -178,7 +195,7 @@ size_t batch_files_sweep(struct fs *fs)
     size_t open = 0;
     pthread_mutex_lock(&fs->mutex);
     LIST_EACH(struct batch_file, file, &fs->batches, link) {
-        if (file->has_open_txn && pthread_mutex_trylock(&file->mutex) == 0) {
+        if (file->can_expire && pthread_mutex_trylock(&file->mutex) == 0) {
             batch_expire(file->batch);
             unlock(file);
         }

@@ -12,6 +12,7 @@ enum control_id {
     CONTROL_TABLES,
     CONTROL_TABLE,
     CONTROL_ENGINE,
+    CONTROL_TABLE_STATS,
     CONTROL_CTL,
     CONTROL_STATUS,
 };
@@ -35,7 +36,7 @@ struct control {
 };
 
 extern const struct control control_help, control_stats, control_begin, control_batch, control_txn,
-    control_tables, control_ctl, control_status;
+    control_tables, control_engine, control_table_stats, control_ctl, control_status;
 
 /* Whether the name is reserved for a control file, there or not. */
 static inline bool control_reserves(const struct node *parent, const char *name)
@@ -50,6 +51,9 @@ MUST_CHECK int control_reply(struct op *op, struct view *view, const struct cont
                              uint64_t table);
 uint64_t control_ino(enum control_id id, uint64_t table);
 MUST_CHECK int control_describe(struct op *op, struct node *node, struct stat *status);
+
+/* tables.c: gives the status the owner of the node's folder, and for a folder its permissions. */
+MUST_CHECK int control_borrow_rights(struct op *op, struct node *node, struct stat *status);
 
 /* batch_file.c */
 /* Expires the idle transactions of `.batch` handles. Returns how many are still open. */

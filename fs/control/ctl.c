@@ -1,4 +1,5 @@
 /* `.ctl`: the words that set up and end a transaction. The verdict is the result of the write. */
+#include "fs/batch/text.h"
 #include "fs/control/text_file.h"
 
 /* The error for a word that comes too late, or 0. */
@@ -137,7 +138,8 @@ static int accept_words(struct op *op, struct node *node, struct slice text)
     struct buffer reason = {0};
     int error = words_parse(text, &words, &reason);
     buffer_free(&reason);
-    if (error)
+    /* A newline that comes by itself after `commit` must not look like a failure of that. */
+    if (error || text_trim(text).size == 0)
         return error;
     op_lock(op, view);
     error = check_open(view);

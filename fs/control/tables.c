@@ -1,11 +1,13 @@
-/* `.tables/NAME/engine`: which engine holds a table, and the way to move it. Each level has the
- * owner and permissions of the folder that it is about. */
-#include "fs/batch/text.h"
-#include "fs/control/text_file.h"
+/* `.tables/`: a folder of control files for each table. Each level has the owner and permissions of
+ * the folder that it is about. */
+#include "fs/control/control.h"
 
-static const char engine_file[] = "engine";
+static const struct {
+    const char *name;
+    const struct control *control;
+} files[] = {{"engine", &control_engine}, {"stats", &control_table_stats}};
 
-static int borrow_rights(struct op *op, struct node *node, struct stat *status)
+int control_borrow_rights(struct op *op, struct node *node, struct stat *status)
 {
     struct entry folder;
     int error = op_read(op, node->view);
@@ -20,82 +22,31 @@ static int borrow_rights(struct op *op, struct node *node, struct stat *status)
     return 0;
 }
 
-static int render_engine(struct op *op, struct node *node, struct buffer *text)
-{
-    enum engine_kind kind;
-    int error = op_read(op, node->view);
-    if (!error)
-        error = txn_table_engine(op->tree->txn, node->folder.table, &kind);
-    if (!error)
-        buffer_printf(text, "%s\n", engine_name(kind));
-    return error;
-}
-
-/* Writers wait at the gate meanwhile, where they hold nothing that readers need. */
-static int move_table(struct op *op, uint64_t table, enum engine_kind kind)
-{
-    struct manager *manager = op->fs->manager;
-    struct gate_ticket ticket = {0};
-    int error = gate_acquire(&manager->gate, &ticket, op_interruption(op));
-    if (error)
-        return error;
-    ticket.last_active = GATE_BUSY;
-    struct tree tree;
-    error = tree_begin(&tree, manager, TXN_ALONE, TXN_SNAPSHOT);
-    if (!error) {
-        error = tree_move_table(&tree, table, kind);
-        if (!error)
-            error = tree_commit(&tree);
-        op_depend_on(op, txn_anchor(tree.txn));
-    }
-    tree_end(&tree);
-    gate_release(&manager->gate, &ticket);
-    return error;
-}
-
-static int accept_engine(struct op *op, struct node *node, struct slice text)
-{
-    op_lock(op, node->view);
-    uint64_t table = node->folder.table;
-    op_release(op);
-    text = text_trim(text);
-    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
-        if (text_is(text, engine_name(kind)))
-            return op->fs->options->read_only ? -EROFS : move_table(op, table, kind);
-    }
-    return text.size ? -EINVAL : 0;
-}
-
-static int open_engine(struct op *op, struct node *node, int flags)
-{
-    static const struct text_kind kind = {.render = render_engine, .accept = accept_engine};
-    return text_file_open(op, node, flags, &kind);
-}
-
-static const struct control control_engine = {
-    CONTROL_ENGINE,
-    S_IFREG | 0644,
-    .describe = borrow_rights,
-    .open = open_engine,
-};
-
 static int lookup_in_table(struct op *op, struct node *node, const char *name)
 {
     op_lock(op, node->view);
-    return strcmp(name, engine_file) == 0
-               ? control_reply(op, node->view, &control_engine, node->folder.table)
-               : -ENOENT;
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        if (strcmp(name, files[i].name) == 0)
+            return control_reply(op, node->view, files[i].control, node->folder.table);
+    }
+    return -ENOENT;
 }
 
 static int list_in_table(UNUSED struct op *op, struct node *node, UNUSED struct slice from,
                          name_visitor *visit, void *context)
 {
-    return visit_result(visit(context, slice_text(engine_file), S_IFREG,
-                              control_ino(CONTROL_ENGINE, node->folder.table)));
+    int status = 0;
+    for (size_t i = 0; !status && i < COUNT_OF(files); i++)
+        status = visit(context, slice_text(files[i].name), S_IFREG,
+                       control_ino(files[i].control->id, node->folder.table));
+    return visit_result(status);
 }
 
 static const struct control control_table = {
-    CONTROL_TABLE,         S_IFDIR | 0755, .describe = borrow_rights, .lookup = lookup_in_table,
+    CONTROL_TABLE,
+    S_IFDIR | 0755,
+    .describe = control_borrow_rights,
+    .lookup = lookup_in_table,
     .list = list_in_table,
 };
 
@@ -129,6 +80,6 @@ static int list_tables(struct op *op, struct node *node, struct slice from, name
 }
 
 const struct control control_tables = {
-    CONTROL_TABLES,         S_IFDIR | 0755,      .describe = borrow_rights,
+    CONTROL_TABLES,         S_IFDIR | 0755,      .describe = control_borrow_rights,
     .lookup = lookup_table, .list = list_tables,
 };

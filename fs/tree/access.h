@@ -9,6 +9,7 @@ struct caller {
     struct owner owner;
     gid_t *groups;
     size_t group_count;
+    mode_t umask;
 };
 
 static inline bool caller_is_root(const struct caller *caller)

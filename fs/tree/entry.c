@@ -52,6 +52,13 @@ struct range entries_range(struct key_range *range, struct folder folder)
     return key_range_of(range);
 }
 
+struct range all_entries_range(struct key_range *range, uint64_t table)
+{
+    end_key(&range->low, start_key(&range->low, table, TAG_ENTRY, 0));
+    end_key(&range->high, start_key(&range->high, table, TAG_ENTRY + 1, 0));
+    return key_range_of(range);
+}
+
 struct range chunks_range(struct key_range *range, uint64_t table, uint64_t content, uint64_t index)
 {
     chunk_key(&range->low, table, content, index);

@@ -124,6 +124,8 @@ struct slice entry_key(struct key *key, struct place place);
 struct slice folder_key(struct key *key, struct folder folder, uint8_t tag);
 struct slice chunk_key(struct key *key, uint64_t table, uint64_t content, uint64_t index);
 struct range entries_range(struct key_range *range, struct folder folder);
+/* Those of all folders in the table. */
+struct range all_entries_range(struct key_range *range, uint64_t table);
 /* The chunks from `index` on. */
 struct range chunks_range(struct key_range *range, uint64_t table, uint64_t content,
                           uint64_t index);

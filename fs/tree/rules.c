@@ -7,6 +7,7 @@
 struct base {
     uint64_t digest; /* 0 if nothing */
     uint64_t ino;
+    uint64_t rights; /* a digest of the mode, owner and group; 0 if nothing */
 };
 
 enum {
@@ -18,18 +19,41 @@ void rules_init(struct tree *tree)
     skiplist_init(&tree->rules, sizeof(struct base));
 }
 
-/* Fills `entry` too, if the key is an entry's and has a value. */
+static uint64_t rights_of(const struct attributes *attributes)
+{
+    uint32_t fields[] = {attributes->mode, attributes->uid, attributes->gid};
+    return checksum(slice_of(fields, sizeof fields), 0) | 1;
+}
+
+/* The key is an entry's or a head's. Fills `entry` too, if it has a value. */
 static int read_base(struct tree *tree, struct slice key, struct base *base, struct entry *entry)
 {
     struct engine_value value;
+    struct head head;
     *base = (struct base){0};
     entry->attributes = (struct attributes){0};
     int error = txn_get(tree->txn, key, TXN_COMMITTED, &value);
     if (error)
         return error == -ENOENT ? 0 : error;
-    if (key_parse(key).tag == TAG_ENTRY)
-        error = entry_decode(engine_value_slice(&value), entry);
-    *base = (struct base){checksum(engine_value_slice(&value), 0) | 1, entry->attributes.ino};
+    struct slice bytes = engine_value_slice(&value);
+    error = key_parse(key).tag == TAG_ENTRY ? entry_decode(bytes, entry)
+                                            : head_decode(bytes, &head, entry);
+    *base =
+        (struct base){checksum(bytes, 0) | 1, entry->attributes.ino, rights_of(&entry->attributes)};
+    return error;
+}
+
+/* Each kind of rule keeps what was there when it was first added. */
+static int note_base(struct tree *tree, struct skipnode *node, enum rule_kind kind)
+{
+    bool first_guard = kind & RULES_WITH_BASE && !(node->user_flags & RULES_WITH_BASE);
+    if (!first_guard && (kind != RULE_RIGHTS || node->user_flags & (RULE_RIGHTS | RULES_WITH_BASE)))
+        return 0;
+    struct base *base = SKIPNODE_PAYLOAD(struct base, node), before = *base;
+    struct entry entry;
+    int error = read_base(tree, skipnode_key(node), base, &entry);
+    if (node->user_flags & RULE_RIGHTS)
+        base->rights = before.rights;
     return error;
 }
 
@@ -45,10 +69,7 @@ int rules_add(struct tree *tree, struct slice key, enum rule_kind kind)
             return -ENOMEM;
         skiplist_insert(&tree->rules, node);
     }
-    struct entry entry;
-    int error = 0;
-    if (kind & RULES_WITH_BASE && !(node->user_flags & RULES_WITH_BASE))
-        error = read_base(tree, key, SKIPNODE_PAYLOAD(struct base, node), &entry);
+    int error = note_base(tree, node, kind);
     /* A folder that was relied on before it left its table and came back is not new there. */
     if (kind != RULE_FRESH || !node->user_flags)
         node->user_flags |= kind;
@@ -59,6 +80,12 @@ bool rules_has(struct tree *tree, struct slice key, enum rule_kind kind)
 {
     struct skipnode *node = skiplist_find(&tree->rules, key);
     return node && node->user_flags & kind;
+}
+
+bool tree_has_written(struct tree *tree, struct place place)
+{
+    struct key key;
+    return rules_has(tree, entry_key(&key, place), RULE_LAST_WINS | RULE_UNCHANGED);
 }
 
 /* Returns 1, 0 or an error. */
@@ -126,6 +153,16 @@ static int win_over(struct tree *tree, struct place place, const struct base *ba
     return tree_put_entry(tree, place, &ours, RULE_LAST_WINS);
 }
 
+/* Whether the record that is about to lose is like one that the user was allowed to write. */
+static bool was_allowed(struct tree *tree, struct place place, const struct base *base,
+                        const struct base *now)
+{
+    struct entry ours;
+    return now->rights == 0 || now->rights == base->rights ||
+           (!base->rights && tree_find(tree, place, &ours) == 0 &&
+            now->rights == rights_of(&ours.attributes));
+}
+
 static int settle_base(struct tree *tree, struct skipnode *node)
 {
     struct slice key = skipnode_key(node);
@@ -133,9 +170,12 @@ static int settle_base(struct tree *tree, struct skipnode *node)
     struct base now;
     struct entry theirs;
     int error = read_base(tree, key, &now, &theirs);
-    if (error || now.digest == base->digest)
+    if (!error && node->user_flags & RULE_RIGHTS && now.rights != base->rights)
+        return txn_raise_conflict(tree->txn, CONFLICT_READ, key);
+    if (error || !(node->user_flags & RULES_WITH_BASE) || now.digest == base->digest)
         return error;
-    if (node->user_flags & RULE_UNCHANGED || S_ISDIR(theirs.attributes.mode))
+    if (node->user_flags & RULE_UNCHANGED || S_ISDIR(theirs.attributes.mode) ||
+        (tree->guards_rights && !was_allowed(tree, place_of(key), base, &now)))
         return txn_raise_conflict(tree->txn, CONFLICT_WRITE, key);
     return win_over(tree, place_of(key), base, &theirs.attributes);
 }
@@ -182,7 +222,7 @@ int rules_settle(void *context)
         struct slice key = skipnode_key(node);
         struct key_parts parts = key_parse(key);
         struct folder folder = {parts.table, parts.number};
-        if (node->user_flags & RULES_WITH_BASE)
+        if (node->user_flags & (RULES_WITH_BASE | RULE_RIGHTS))
             error = settle_base(tree, node);
         if (!error && node->user_flags & (RULE_EXISTS | RULE_EMPTY))
             error = settle_times(tree, key, node->user_flags, folder);

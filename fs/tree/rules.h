@@ -18,6 +18,7 @@ enum rule_kind {
     RULE_ROOTED = 8, /* on a head */
     RULE_LAST_WINS = 16, /* on an entry */
     RULE_UNCHANGED = 32, /* on an entry or a head */
+    RULE_RIGHTS = 128,   /* on a head that was read */
     RULE_CARRIED = 64,   /* on a content's first chunk: an entry that it writes refers to it */
 };
 

@@ -81,6 +81,8 @@ int tree_folder(struct tree *tree, struct folder folder, struct entry *entry, st
     struct head ignored;
     entry->attributes = (struct attributes){.ino = folder.ino};
     int error = txn_get(tree->txn, folder_key(&key, folder, TAG_HEAD), TXN_TRACKED, &value);
+    if (!error && tree->guards_rights)
+        error = rules_add(tree, key_slice(&key), RULE_RIGHTS);
     if (!error)
         error = head_decode(engine_value_slice(&value), head ? head : &ignored, entry);
     if (!error)

@@ -14,6 +14,9 @@ struct tree {
     struct skiplist rules; /* what the commit must check; see rules.h */
     bool keeps_moves;      /* the owner sets this to get `moves` */
     struct buffer moves;
+    /* The owner sets this where the transaction's user could be denied something. The permissions
+     * that it relied on must then still hold when it commits, whatever its level. */
+    bool guards_rights;
 };
 
 struct owner {
@@ -50,6 +53,9 @@ MUST_CHECK int tree_lookup(struct tree *tree, struct place place, struct entry *
 /* `head` may be NULL. */
 MUST_CHECK int tree_folder(struct tree *tree, struct folder folder, struct entry *entry,
                            struct head *head);
+
+/* Under `read-committed`: whether the transaction has written the entry. */
+bool tree_has_written(struct tree *tree, struct place place);
 
 /* Returns as an item_visitor does. */
 typedef int name_visitor(void *context, struct slice name, mode_t type, uint64_t ino);

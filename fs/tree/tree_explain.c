@@ -2,13 +2,19 @@
 #include "base/quote.h"
 #include "fs/tree/tree.h"
 
+/* Under `read-committed` a folder may have moved among names that the user must not learn. */
+static bool is_secretive(const struct tree *tree)
+{
+    return tree->guards_rights && txn_level(tree->txn) == TXN_READ_COMMITTED;
+}
+
 /* Builds the path from its end. Of one that is too long or no longer whole, it gives the end. */
 void tree_append_path(struct tree *tree, struct place place, struct buffer *out)
 {
     uint8_t path[PATH_MAX];
     uint8_t *end = path + sizeof path, *start = end - min_u64(place.name.size, NAME_MAX);
     slice_copy(start, slice_of(place.name.data, end - start));
-    for (struct folder folder = place.folder; folder.ino != ROOT_INO;) {
+    for (struct folder folder = place.folder; !is_secretive(tree) && folder.ino != ROOT_INO;) {
         struct entry entry;
         struct head head;
         if (tree_folder(tree, folder, &entry, &head) || (size_t)(start - path) <= head.name_size)
@@ -33,7 +39,7 @@ static void append_key_path(struct tree *tree, struct slice key, struct buffer *
     struct tree before = {0};
     bool removed = tree_folder(tree, place.folder, &entry, NULL) == -ENOENT &&
                    tree_begin_beside(&before, tree) == 0;
-    tree_append_path(removed ? &before : tree, place, out);
+    tree_append_path(removed && !is_secretive(tree) ? &before : tree, place, out);
     tree_end(&before);
 }
 

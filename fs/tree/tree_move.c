@@ -56,8 +56,11 @@ static int carry_subtree(struct tree *tree, struct folder old, struct place to,
 {
     struct carrying carrying = {tree, old.table, subfolder(to.folder, old.ino).table, .current = 0};
     enum engine_kind kind;
-    int error = txn_table_engine(tree->txn, old.table, &kind);
-    /* A folder that becomes a table stays in its engine. */
+    /* A folder that becomes a table stays in its engine. One that was a table when the transaction
+     * began returns to the engine that it had, where other commits may have added to it. */
+    int error = txn_table_engine(tree->txn, old.ino, &kind);
+    if (error == -ENOENT)
+        error = txn_table_engine(tree->txn, old.table, &kind);
     if (!error && carrying.to_table == old.ino)
         error = txn_place_table(tree->txn, old.ino, kind);
     if (!error)
