@@ -77,11 +77,12 @@ static int read_arguments(int argc, char **argv, struct job *job)
     return option ? option : command_expect_operands(own, argv, 1);
 }
 
-/* Waiting for the turn can take long, so a signal may end it. */
-static int become_exclusive(const struct view *view)
+/* For the words that wait behind an exclusive transaction, which can take long. A signal ends that
+ * wait with -EINTR, before the word has had any effect. */
+static int control_unless_interrupted(const struct view *view, const char *word)
 {
     interrupt_allow();
-    int error = interrupt_pending() ? -EINTR : view_control(view, "exclusive");
+    int error = interrupt_pending() ? -EINTR : view_control(view, word);
     interrupt_defer();
     return error;
 }
@@ -94,7 +95,7 @@ static int prepare(const struct job *job, const struct view *view, bool exclusiv
     if (!error && job->read_only)
         error = view_control(view, "read-only");
     if (!error && exclusive)
-        error = become_exclusive(view);
+        error = control_unless_interrupted(view, "exclusive");
     if (!error && (setenv("TXN", view->path, 1) < 0 || setenv("PWD", view->path, 1) < 0))
         error = last_error();
     if (interrupt_pending())
@@ -104,9 +105,9 @@ static int prepare(const struct job *job, const struct view *view, bool exclusiv
 
 static int commit(const struct view *view, struct outcome *outcome)
 {
-    int error = view_control(view, "commit");
-    if (!error)
-        return 0;
+    int error = control_unless_interrupted(view, "commit");
+    if (!error || error == -EINTR)
+        return error;
     if (error == -ENOENT)
         return MESSAGE_REFUSE(error, "cannot commit %s: something else has ended it", view->path);
     view_reason(view, outcome->reason, sizeof outcome->reason);
@@ -123,7 +124,7 @@ static int run_in_view(struct job *job, const struct view *view, struct outcome 
     int error = child_run(job->command, view->path, &job->input, &outcome->status);
     if (error)
         return error;
-    return outcome->status != 0 || interrupt_pending() ? -ECANCELED : commit(view, outcome);
+    return outcome->status != 0 ? -ECANCELED : commit(view, outcome);
 }
 
 static int attempt(struct job *job, bool exclusive, struct outcome *outcome)

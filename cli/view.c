@@ -61,14 +61,16 @@ int view_control(const struct view *view, const char *word)
 
 void view_reason(const struct view *view, char *reason, size_t size)
 {
+    static const char label[] = "\nreason ";
     char status[2 * PATH_MAX];
     reason[0] = '\0';
     if (read_text(view->path, ".status", status, sizeof status))
         return;
-    char *rest = status;
-    const char *state = strsep(&rest, "\n");
-    if (rest && strcmp(state, "open") != 0)
-        snprintf(reason, size, "%s", strsep(&rest, "\n"));
+    char *rest = strstr(status, label);
+    if (!rest)
+        return;
+    rest += strlen(label);
+    snprintf(reason, size, "%s", strsep(&rest, "\n"));
 }
 
 int view_discard(const struct view *view)

@@ -49,6 +49,10 @@ in_transaction() {
     "$TANDEMFS" run "${@:2}" "$MNT" -- sh -ec "$1"
 }
 
+has_control_open() {
+    [[ $(readlink "/proc/$1/fd/"*) == */.ctl* ]]
+}
+
 # A piece of script that counts its runs in $WORK/runs, and makes the first $CONFLICTS conflict.
 CONFLICT='
     echo run >> "$WORK/runs"
@@ -435,7 +439,7 @@ CONFLICT='
 @test "run --retries 0 runs once, and exits 75 after a conflict" {
     make_store
     run -75 in_transaction "$CONFLICT" --retries 0
-    assert_output --partial hot/contested
+    assert_output --regexp 'nothing was written: another transaction .*hot/contested'
     assert_holds runs run
     assert_holds "$MNT/hot/contested" outside
     assert_lists "$MNT/.txn"
@@ -504,6 +508,21 @@ sys.exit(child.wait())' "$TANDEMFS" run mnt -- sh -ec "cat > bulk/socket; $CONFL
     done
     assert_lists "$MNT/hot"
     assert_lists "$MNT/.txn"
+}
+
+@test "a signal aborts a run whose commit is held back" {
+    make_store
+    holder=$(begin exclusive)
+    "$TANDEMFS" run mnt -- sh -c 'echo 1 > hot/a; touch "$WORK/ran"' 3>&- &
+    wait_until test -e ran
+    wait_until has_control_open $!
+    kill -TERM $!
+    result=0
+    wait $! || result=$?
+    assert_equal "$result" 143
+    assert_lists "$MNT/.txn" "${holder##*/}"
+    commit "$holder"
+    assert_lists "$MNT/hot"
 }
 
 @test "run leaves an ignored signal ignored" {
