@@ -153,7 +153,7 @@ int record_open(struct op *op, struct node *node, struct entry *entry, int flags
     if (!error && !handle->writable)
         handle->own = file_hold(node->file);
     /* Unless it appends, a creator replaces whatever has taken the name by the time it commits. */
-    if (!error && (flags & O_TRUNC || (create && !(flags & O_APPEND))))
+    if (!error && (flags & O_TRUNC || (create && !reads_only && !(flags & O_APPEND))))
         error = truncate_at_open(op, handle, entry, create);
     if (error) {
         record_close(handle);

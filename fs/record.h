@@ -18,9 +18,10 @@ struct record_handle {
 
     /* For a writer. */
     bool replacing;
-    bool creating; /* it made the record, not to append, and has not committed yet */
-    bool dirty;    /* it has changed something since its last commit */
-    int spoiled;   /* the error for which its replacement must never commit */
+    bool creating;          /* it made the record, not to append, and has not committed yet */
+    bool dirty;             /* it has changed something since its last commit */
+    int spoiled;            /* the error for which its replacement must never commit */
+    uint64_t replaced_size; /* that of the record when its replacement began */
     pid_t opener;
     struct last_writer writer;
 };

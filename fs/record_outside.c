@@ -23,6 +23,7 @@ int record_start_replacement(struct op *op, struct record_handle *handle)
     if (!handle->own)
         return -ENOMEM;
     handle->own->entry.attributes = file_attributes(old);
+    handle->replaced_size = handle->own->entry.attributes.size;
     handle->own->entry.attributes.size = 0;
     handle->replacing = true;
     return 0;
@@ -155,25 +156,58 @@ static bool is_last_handle(const struct record_handle *handle)
     return handle->link.next == handle->link.previous;
 }
 
+/* A file that was opened with O_TRUNC and never written, as `9> file` for a lock is, was emptied
+ * when it was opened. What others have written since then stays. Sets `*superseded` if that is all
+ * the record holds. */
+static int keep_later_writes(struct op *op, struct record_handle *handle, bool *superseded)
+{
+    struct node *node = handle->node;
+    struct entry entry;
+    int error = op_read(op, node->view);
+    if (!error)
+        error = record_resolve(op, node, &entry);
+    if (error)
+        return error;
+    uint64_t size = file_attributes(node->file).size, start = handle->replaced_size;
+    *superseded = entry.attributes.content != handle->own->entry.attributes.content ||
+                  (start == 0 && size > 0) || (start > 0 && node->file->draft.kept == 0);
+    if (*superseded || size <= start)
+        return 0;
+    struct buffer appended = {0};
+    error = file_read(node->file, start, size - start, &appended);
+    if (!error)
+        error = draft_write(&handle->own->draft, 0, 0, buffer_slice(&appended));
+    buffer_free(&appended);
+    return error;
+}
+
+/* Its writer has gone on. If the commit has to wait at the gate, that one's next writes must land
+ * on these bytes, and not be replaced by them. So they become the node's at once. */
+static void end_replacement(struct op *op, struct record_handle *handle, bool closed)
+{
+    bool dropped = !closed || handle->spoiled;
+    if (!dropped && file_attributes(handle->own).size == 0 &&
+        keep_later_writes(op, handle, &dropped))
+        dropped = true;
+    if (!dropped) {
+        record_install_replacement(handle);
+        return;
+    }
+    file_drop(handle->own);
+    handle->own = NULL;
+    handle->replacing = false;
+    handle->spoiled = 0;
+}
+
 static void release_record(struct op *op, struct handle *base, bool closed)
 {
     struct record_handle *handle = record_handle_of(base);
     struct node *node = handle->node;
     op_lock(op, node->view);
     bool owes = handle->replacing || handle->dirty || base->expects_release;
-    /* Its writer has gone on. If the commit has to wait at the gate, that one's next writes must
-     * land on these bytes, and not be replaced by them. */
-    if (handle->replacing && closed && !handle->spoiled)
-        record_install_replacement(handle);
-    else if (handle->replacing)
-        handle->spoiled = -ECANCELED;
-    int error = owes && has_work(handle) ? commit(op, handle) : 0;
-    if (handle->replacing) {
-        file_drop(handle->own);
-        handle->own = NULL;
-        handle->replacing = false;
-        handle->spoiled = 0;
-    }
+    if (handle->replacing)
+        end_replacement(op, handle, closed);
+    int error = owes ? commit(op, handle) : 0;
     /* The node's file goes with its last handle, whoever made the changes in it. */
     if (!error && is_last_handle(handle) && has_work(handle))
         error = commit(op, handle);

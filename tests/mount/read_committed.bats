@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# A read-committed view that writes a record which another commit renames meanwhile.
+# A read-committed view that uses a record which another commit renames or replaces meanwhile.
 
 load helpers
 
@@ -32,4 +32,28 @@ load helpers
     done
     unmount_store
     run -0 "$TANDEMFS" check "$STORE"
+}
+
+@test "an open file stays with its own name" {
+    put "$MNT/hot/a" original
+    t=$(begin read-committed)
+    exec {file}>> "$t/hot/a"
+    echo first >&"$file"
+    mv "$MNT/hot/a" "$MNT/hot/b"
+    assert_holds "$t/hot/b" original
+    echo second >&"$file"
+    exec {file}>&-
+    commit "$t"
+    assert_holds "$MNT/hot/a" original first second
+    assert_holds "$MNT/hot/b" original
+}
+
+@test "one pass through a file does not mix two versions of it" {
+    put "$MNT/bulk/n" 99
+    t=$(begin read-committed)
+    exec {file}< "$t/bulk/n"
+    read -r first <&"$file"
+    put "$MNT/bulk/n" 123456
+    assert_equal "$first$(cat <&"$file")" 99
+    assert_holds "$t/bulk/n" 123456
 }
