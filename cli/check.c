@@ -153,7 +153,7 @@ static int salvage(struct io *store, const char *given, struct check_options opt
     interrupt_defer();
     int error = resolve_destination(store->root, given, path);
     if (!error)
-        error = folders_make(path, 0700, &made);
+        error = folders_make_private(path, &made);
     if (error)
         return error;
     options.temporary = path;

@@ -58,6 +58,19 @@ int folders_make(const char *path, mode_t mode, struct made_folder *made)
     return error ? MESSAGE_FAIL(error, "cannot use %s as a folder", path) : 0;
 }
 
+int folders_make_private(const char *path, struct made_folder *made)
+{
+    int error = folders_make(path, 0700, made);
+    struct stat status;
+    if (error || !folders_is_empty(path) || chmod(path, 0700) == 0)
+        return error;
+    error = last_error();
+    /* Somebody else's folder will do, as long as others cannot swap the store's files. */
+    if (stat(path, &status) == 0 && !(status.st_mode & S_IWOTH))
+        return 0;
+    return MESSAGE_FAIL(error, "cannot make %s private; choose a folder of your own", path);
+}
+
 void folders_unmake(const struct made_folder *made)
 {
     remove_levels(made->path, made->levels);

@@ -162,7 +162,7 @@ static int start_in_folders(struct launch *launch)
 {
     struct made_folder store;
     struct made_folder point;
-    int error = folders_make(launch->wanted.store, 0700, &store);
+    int error = folders_make_private(launch->wanted.store, &store);
     if (error)
         return error;
     error = folders_make(launch->wanted.point, 0777, &point);
