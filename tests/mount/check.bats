@@ -251,7 +251,7 @@ tuple     has a tuple that makes no sense
 END
 }
 
-@test "faults of the file tree are found behind right checksums" {
+@test "faults of folders are found behind right checksums" {
     each_forged_fault <<'END'
 parentless    in table bulk has entries but does not exist
 headless      bulk/outer/inner is a folder without a head
@@ -260,6 +260,11 @@ misplaced     bulk/outer/inner is a folder whose head names another place
 timeless      in table bulk has no times
 stray-times   in table bulk has times but no head
 cycle         in table bulk is in a cycle
+END
+}
+
+@test "faults of entries, chunks and routes are found behind right checksums" {
+    each_forged_fault <<'END'
 twin          bulk/twin has the inode number of another entry
 shared        bulk/shared has the content id of another record
 future        bulk/future has an inode number that was never given out
