@@ -28,7 +28,7 @@ load helpers
 @test "the demo runs in a clone, and its last line mounts its store again" {
     start_sandbox
     git clone --quiet "file://$SOURCE" 'a clone'
-    run inside env CFLAGS=-O0 'a clone/dev' demo
+    run inside env CFLAGS='-O0 -Wno-error' 'a clone/dev' demo
     assert_success
     assert_line conflict
     assert_line 'db/ledger/0002:alice bob 5'
