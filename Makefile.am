@@ -17,7 +17,7 @@ check_PROGRAMS =
 TESTS =
 CLEANFILES =
 EXTRA_DIST = .clang-format .clang-tidy LICENSE debian dev docs scripts \
-	tests/format tests/fuzz tests/history tests/install tests/mount
+	tests/format tests/fuzz tests/history tests/install tests/mount tests/planted
 
 dist_doc_DATA = README.md
 
