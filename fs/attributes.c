@@ -11,7 +11,11 @@ static int find_entry(struct op *op, struct node *node, struct entry *entry)
     if (!S_ISDIR(node->type))
         return record_resolve(op, node, entry);
     int error = op_catch_up(op, node->anchor);
-    return error < 0 ? error : tree_folder(op->tree, node_as_folder(node), entry, NULL);
+    if (error >= 0)
+        error = tree_folder(op->tree, node_as_folder(node), entry, NULL);
+    if (!error)
+        node_stamp_for_fresh(op->view, &entry->attributes);
+    return error;
 }
 
 /* A view that has seen nothing yet, or has ended, shows the root as it is outside. */

@@ -2,6 +2,7 @@
 
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/signalfd.h>
@@ -58,8 +59,22 @@ static char *mount_options(const struct daemon_options *options)
     return failed ? NULL : list;
 }
 
+/* libfuse's hook for messages takes no context. A process serves one mount, so this is safe. */
+static const struct reporter *libfuse_reporter;
+
+PRINTF_LIKE(2, 0)
+static void relay_libfuse(enum fuse_log_level level, const char *format, va_list arguments)
+{
+    char message[512];
+    vsnprintf(message, sizeof message, format, arguments);
+    report(libfuse_reporter, level <= FUSE_LOG_ERR ? REPORT_ERROR : REPORT_NOTICE, "%.*s",
+           (int)strcspn(message, "\n"), message);
+}
+
 static int mount_session(struct fs *fs)
 {
+    libfuse_reporter = &fs->options->reporter;
+    fuse_set_log_func(relay_libfuse);
     char *list = mount_options(fs->options);
     char *words[] = {"tandemfs", "-o", list};
     struct fuse_args arguments = FUSE_ARGS_INIT(COUNT_OF(words), words);

@@ -55,6 +55,8 @@ int names_find(struct op *op, struct place place, struct node **node, struct sta
     node_set_place(*node, place);
     if ((*node)->file)
         return record_status(op, *node, NULL, status);
+    if (S_ISDIR(entry.attributes.mode))
+        node_stamp_for_fresh(op->view, &entry.attributes);
     status_from(op->view, &entry.attributes, status);
     return 0;
 }

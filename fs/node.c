@@ -151,6 +151,14 @@ bool node_any_fresh_in(struct view *view, uint64_t folder)
     return false;
 }
 
+void node_stamp_for_fresh(struct view *view, struct attributes *folder)
+{
+    LIST_EACH(struct node, node, &view->nodes.fresh, fresh_link) {
+        if (node->folder.ino == folder->ino)
+            stamp_folder(folder, node->created);
+    }
+}
+
 void node_apply_moves(struct view *view, struct slice moves, hot_time anchor)
 {
     for (struct move move; tree_next_move(&moves, &move);) {

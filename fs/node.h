@@ -31,6 +31,7 @@ struct node {
     struct list handles;
     struct list open_link;
     struct list fresh_link;
+    struct timespec created; /* if it is fresh */
 };
 
 struct node_table {
@@ -78,6 +79,9 @@ void node_set_place(struct node *node, struct place place);
 struct node *node_find_fresh(struct view *view, struct place place);
 /* Whether any record is being created in the folder. */
 bool node_any_fresh_in(struct view *view, uint64_t folder);
+
+/* Brings a folder's times up to the records that were created in it. */
+void node_stamp_for_fresh(struct view *view, struct attributes *folder);
 
 /* Gives the nodes the places that renames gave their entries, as of `anchor`. */
 void node_apply_moves(struct view *view, struct slice moves, hot_time anchor);

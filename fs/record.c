@@ -119,8 +119,10 @@ static int attach(struct op *op, struct node *node, const struct entry *entry, b
     if (!node->file)
         return -ENOMEM;
     list_append(&node->view->nodes.open, &node->open_link);
-    if (outside && create)
+    if (outside && create) {
+        node->created = entry->attributes.ctime;
         list_append(&node->view->nodes.fresh, &node->fresh_link);
+    }
     return outside && !create ? follow(op, node, entry) : 0;
 }
 

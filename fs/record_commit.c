@@ -33,7 +33,7 @@ static int store(struct op *op, struct node *node, const struct file *file, stru
     attribute_change_apply(&node->file->change, &entry->attributes);
     attribute_change_apply(&file->change, &entry->attributes);
     error = exists ? tree_save(op->tree, node_place(node), entry)
-                   : tree_add(op->tree, node_place(node), entry);
+                   : tree_add_late(op->tree, node_place(node), entry, node->created);
     return error ? error : op_commit(op);
 }
 

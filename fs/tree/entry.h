@@ -102,6 +102,14 @@ static inline bool is_chunked(const struct attributes *attributes)
     return attributes->size > INLINE_MAX;
 }
 
+/* Notes in a folder's times that its names changed `when`, unless they have changed since. */
+static inline void stamp_folder(struct attributes *folder, struct timespec when)
+{
+    struct timespec last = folder->ctime;
+    if (last.tv_sec < when.tv_sec || (last.tv_sec == when.tv_sec && last.tv_nsec < when.tv_nsec))
+        folder->mtime = folder->ctime = when;
+}
+
 /* The folder that an entry in `parent` stands for. */
 static inline struct folder subfolder(struct folder parent, uint64_t ino)
 {

@@ -68,6 +68,10 @@ MUST_CHECK int tree_new_entry(struct tree *tree, struct place place, mode_t mode
                               struct owner owner, struct entry *entry);
 /* Adds such an entry. A folder at the root becomes a bulk table. */
 MUST_CHECK int tree_add(struct tree *tree, struct place place, const struct entry *entry);
+/* Adds a record that users have seen there since `created`. What was done to the folder's times
+ * after that stands. */
+MUST_CHECK int tree_add_late(struct tree *tree, struct place place, const struct entry *entry,
+                             struct timespec created);
 /* Writes back an entry from tree_lookup() that the caller has changed. */
 MUST_CHECK int tree_save(struct tree *tree, struct place place, struct entry *entry);
 /* Writes back just the times of a folder, which conflicts with nothing but its removal. */

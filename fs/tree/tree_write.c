@@ -118,6 +118,18 @@ int tree_add(struct tree *tree, struct place place, const struct entry *entry)
     return error ? error : tree_put_entry(tree, place, entry, guard_for(entry));
 }
 
+int tree_add_late(struct tree *tree, struct place place, const struct entry *entry,
+                  struct timespec created)
+{
+    struct entry folder;
+    int error = tree_folder(tree, place.folder, &folder, NULL);
+    if (error)
+        return error;
+    stamp_folder(&folder.attributes, created);
+    error = tree_save_times(tree, place.folder, &folder.attributes);
+    return error ? error : tree_put_entry(tree, place, entry, RULE_LAST_WINS);
+}
+
 int tree_save(struct tree *tree, struct place place, struct entry *entry)
 {
     if (!S_ISDIR(entry->attributes.mode)) {
