@@ -27,8 +27,11 @@ class Mount:
         self.daemon.kill()
         self.daemon.wait()
 
-    def close(self):
-        """Call this when no client is left."""
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        """No client may be left."""
         os.close(self.root)
         if self.killed:
             subprocess.run(["fusermount3", "-uz", self.folder], check=True)

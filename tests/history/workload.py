@@ -15,6 +15,8 @@ from lists import TABLES, Lists, decode
 from mount import Mount
 
 TRANSACTING = [ViewClient] * 3 + [DialogueClient] * 2 + [OneWriteClient] * 2
+THREADS_MAX = 16
+COUNTERS = "commits.cross", "conflicts", "pool.evictions"
 DEATH_ERRORS = errno.ENOTCONN, errno.ECONNABORTED
 LIFE_SECONDS = 0.02, 0.25
 # However slow the machine, each daemon and each history has this many transactions.
@@ -31,13 +33,12 @@ class Workload:
         self.figures = collections.Counter()
         self.names = itertools.count()
         self.lists = self.history = None
-        mount = self.mount()
-        for table in TABLES:
-            os.mkdir(table, dir_fd=mount.root)
-            mount.put(f".tables/{table}/engine", table.encode())
-        for path in BALLAST if options.small_pool else ():
-            mount.put(path, bytes(1 << 20))
-        mount.close()
+        with self.mount() as mount:
+            for table in TABLES:
+                os.mkdir(table, dir_fd=mount.root)
+                mount.put(f".tables/{table}/engine", table.encode())
+            for path in BALLAST if options.small_pool else ():
+                mount.put(path, bytes(1 << 20))
 
     def mount(self):
         store, folder = f"{self.options.folder}/store", f"{self.options.folder}/mnt"
@@ -56,26 +57,26 @@ class Workload:
         return self.history
 
     def live(self, seconds):
-        mount, stop = self.mount(), threading.Event()
-        jobs = self.jobs(mount)
-        enough, deadline = len(self.history) + LIFE_TRANSACTIONS, time.monotonic() + seconds
-        with concurrent.futures.ThreadPoolExecutor(len(jobs)) as threads:
-            results = [threads.submit(repeat, job, mount, stop) for job in jobs]
+        stop = threading.Event()
+        with self.mount() as mount, concurrent.futures.ThreadPoolExecutor(THREADS_MAX) as threads:
+            results = [threads.submit(repeat, job, mount, stop) for job in self.jobs(mount)]
             try:
-                while len(self.history) < enough or time.monotonic() < deadline:
-                    if stop.wait(0.01):
-                        break
+                self.let_run(seconds, stop)
                 counters = mount.counters()
-                self.figures.update({name: counters[name] for name in
-                                     ("commits.cross", "conflicts", "pool.evictions")})
+                self.figures.update({name: counters[name] for name in COUNTERS})
                 if self.options.kills:
                     mount.kill()
                     self.figures["kills"] += 1
             finally:
                 stop.set()
-        mount.close()
         for result in results:
             result.result()
+
+    def let_run(self, seconds, stop):
+        enough, deadline = len(self.history) + LIFE_TRANSACTIONS, time.monotonic() + seconds
+        while len(self.history) < enough or time.monotonic() < deadline:
+            if stop.wait(0.01):
+                return
 
     def jobs(self, mount):
         # Plain reads show plain appends before their commit, so a history has only one of them.
@@ -106,13 +107,12 @@ class Workload:
         return move
 
     def read_everything(self):
-        mount = self.mount()
-        last = Transaction("Last", SERIALIZABLE, COMMITTED, time.monotonic_ns())
         keys = sorted({step.key for transaction in self.history for step in transaction.steps})
-        last.steps = [Read(key, decode(key, mount.get(key))) for key in keys]
-        last.ended = time.monotonic_ns()
-        self.history.append(last)
-        mount.close()
+        with self.mount() as mount:
+            began = time.monotonic_ns()
+            reads = [Read(key, decode(key, mount.get(key))) for key in keys]
+        self.history.append(
+            Transaction("Last", SERIALIZABLE, COMMITTED, began, time.monotonic_ns(), reads))
 
 
 def repeat(job, mount, stop):
