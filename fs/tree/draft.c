@@ -69,6 +69,7 @@ static int insert_extent(struct draft *draft, size_t index, uint64_t offset, str
     int error = ARRAY_RESERVE(draft->extents, draft->extent_capacity, draft->extent_count + 1);
     if (error)
         return error;
+    INVARIANT(draft->extents);
     memmove(&draft->extents[index + 1], &draft->extents[index],
             (draft->extent_count++ - index) * sizeof *draft->extents);
     draft->extents[index] = (struct extent){offset, *bytes};
