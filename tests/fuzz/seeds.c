@@ -8,6 +8,7 @@
 #include "check/overlay.h"
 #include "engines/bulk/page.h"
 #include "engines/log/log_reader.h"
+#include "fs/tree/entry.h"
 #include "tests/fuzz/harness.h"
 
 struct seeds {
@@ -160,6 +161,17 @@ static void save_items(struct seeds *seeds)
     overlay_close(io);
 }
 
+/* From short seeds the fuzzer would take long to reach the limits. */
+static void save_largest_items(struct seeds *seeds)
+{
+    struct entry entry = {.attributes = {.mode = S_IFREG, .size = INLINE_MAX}};
+    uint8_t bytes[ENGINE_ITEM_MAX];
+    entry.xattrs_size = XATTRS_MAX;
+    save(seeds, "entry", entry_encode(bytes, &entry));
+    save(seeds, "entry",
+         head_encode(bytes, (struct place){ROOT_FOLDER, slice_of(entry.data, NAME_MAX)}, &entry));
+}
+
 int main(int argc, char **argv)
 {
     if (argc != 2) {
@@ -175,6 +187,7 @@ int main(int argc, char **argv)
     }
     save_pages(&seeds);
     save_items(&seeds);
+    save_largest_items(&seeds);
     buffer_free(&seeds.input);
     return 0;
 }
