@@ -44,6 +44,7 @@ enum io_action {
     IO_WRITE_DURABLY,
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order of a call's arguments
 struct io_request {
     struct io_file *file;
     enum io_action action;

@@ -60,6 +60,7 @@ static bool is_route(const struct change *item, uint64_t *table)
 /* Whatever `tables` cannot hold is a property: a file that lacked an item would never load. */
 static bool add_item(sqlite3_stmt *const *statements, const struct change *item)
 {
+    INVARIANT(item->key.data);
     uint64_t table;
     if (is_route(item, &table)) {
         sqlite3_stmt *route = statements[ADD_ROUTE];

@@ -123,6 +123,8 @@ int store_close(struct store *store)
             tidy_error = store_checkpoint(store, kind);
         log_shrink(store->logs[kind]);
     }
+    if (!error)
+        error = manager->pipeline.failure;
     store_abandon(store);
     return error;
 }

@@ -25,7 +25,8 @@ struct store_options {
 MUST_CHECK int store_open(struct io *io, const struct store_options *options, struct store **out);
 
 /* Makes every commit durable and takes checkpoints, so that the next start replays nothing. Returns
- * an error only if a commit may be lost. All transactions must have ended. */
+ * an error only if a commit may be lost or the store has stopped taking writes. All transactions
+ * must have ended. */
 MUST_CHECK int store_close(struct store *store);
 /* Frees the store without writing anything more, as if the process had been killed. */
 void store_abandon(struct store *store);

@@ -9,6 +9,8 @@ enum {
     MARGIN_PAGES = 2 * BTREE_DEPTH_MAX,
     /* Up to here a rough demand is met as it is, which saves looking at the tree. */
     ROUGH_PAGES_MAX = 512,
+    /* So that a small deletion is room for a small write, whatever else wants the disk. */
+    UNTRIMMED_PAGES = 128,
     DOOMED_BYTES_MIN = 4 * PAGE_BYTES,
     CELL_OVERHEAD = PAGE_CELL_OVERHEAD + TUPLE_HEADER_MAX,
     DELTA_OVERHEAD = CELL_OVERHEAD + DELTA_KEY_SIZE + 2,
@@ -175,17 +177,18 @@ static uint64_t kept_places(void)
     return RESERVED_PAGES + 2 * MARGIN_PAGES;
 }
 
+/* An overwrite takes a new leaf, and a delta in pages that may be half full. */
 uint64_t bulk_room(struct engine *engine)
 {
     uint64_t places = pool_free_places(bulk_of(engine)->pool);
-    return (places - min_u64(places, kept_places())) * PAGE_BYTES / 2;
+    return (places - min_u64(places, kept_places())) * PAGE_BYTES / 3;
 }
 
 int bulk_trim(struct engine *engine)
 {
     struct bulk *bulk = bulk_of(engine);
     pthread_mutex_lock(&bulk->writer);
-    int status = bulk->dooms ? 0 : pool_trim(bulk->pool, kept_places());
+    int status = bulk->dooms ? 0 : pool_trim(bulk->pool, kept_places() + UNTRIMMED_PAGES);
     pthread_mutex_unlock(&bulk->writer);
     return status;
 }

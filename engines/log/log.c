@@ -228,17 +228,22 @@ int log_prepare(struct log *log)
     return error;
 }
 
+/* With a segment to spare, a log that is retired in time takes commits without any more disk. */
+static uint64_t least_end(struct log *log)
+{
+    return log->end + log->kept_blocks + segments_blocks(log->segments) + 1;
+}
+
 int log_retire(struct log *log, log_position start, uint64_t spare_bytes)
 {
     log->start = start.block;
-    return segments_retire(
-        log->segments, start,
-        (log_position){log->end + max_u64(spare_bytes / IO_BLOCK, log->kept_blocks + 1)});
+    log_position wanted_end = {max_u64(log->end + spare_bytes / IO_BLOCK, least_end(log))};
+    return segments_retire(log->segments, start, wanted_end);
 }
 
 void log_shrink(struct log *log)
 {
-    segments_shrink(log->segments, (log_position){log->end + log->kept_blocks + 1});
+    segments_shrink(log->segments, (log_position){least_end(log)});
 }
 
 bool log_spans_segments(struct log *log)

@@ -62,10 +62,10 @@ TEST(an_idle_holder_loses_the_gate_only_to_a_waiter)
 struct visitor {
     pthread_t thread;
     struct gate *gate;
-    bool exclusive;
-    _Atomic bool waiting;
     int *served; /* the gate alone guards it */
     int rank;
+    bool exclusive;
+    _Atomic bool waiting;
 };
 
 static bool note_waiting(void *context)

@@ -183,6 +183,24 @@ TEST(a_write_that_was_promised_room_commits)
     }
 }
 
+TEST(a_small_deletion_is_room_for_a_small_write)
+{
+    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
+        struct shelf shelf;
+        start(&shelf, kind, DISK, 0);
+        size_t end = fill(&shelf, 0, 50 * KIB, true);
+        take_the_rest(&shelf);
+        end = fill(&shelf, end, 50 * KIB, true);
+        for (size_t first = 0; first < 48; first += 12) {
+            for (size_t number = first; number < first + 12; number++)
+                CHECK_OK(remove_record(&shelf, number));
+            CHECK_OK(append(&shelf, end, 50 * KIB, true));
+            end = fill(&shelf, end + 1, 50 * KIB, true);
+        }
+        fixture_free(&shelf.fixture);
+    }
+}
+
 /* Leaves record 0 with most of the disk, and nothing free. Returns its size. */
 static size_t fill_with_one_record(struct shelf *shelf, enum engine_kind kind)
 {
@@ -235,7 +253,7 @@ TEST(deleted_bulk_records_give_their_space_back_to_the_disk)
     for (size_t number = 0; number + 1 < count; number++)
         CHECK_OK(remove_record(&shelf, number));
     CHECK_EQUAL(append(&shelf, count, DISK, true), -ENOSPC);
-    CHECK(sim_used(shelf.fixture.sim, "") < DISK / 5);
+    CHECK(sim_used(shelf.fixture.sim, "") < DISK / 4);
     fixture_crash(&shelf.fixture);
     check_records(&shelf, count - 1, count, 200 * KIB);
     fixture_free(&shelf.fixture);
@@ -320,6 +338,7 @@ int main(void)
         cmocka_unit_test(deleting_makes_room_on_a_full_disk),
         cmocka_unit_test(deleting_makes_room_under_hot_max),
         cmocka_unit_test(a_write_that_was_promised_room_commits),
+        cmocka_unit_test(a_small_deletion_is_room_for_a_small_write),
         cmocka_unit_test(a_record_that_fills_the_disk_can_be_deleted),
         cmocka_unit_test(a_snapshot_keeps_a_deleted_record_and_its_space),
         cmocka_unit_test(deleted_bulk_records_give_their_space_back_to_the_disk),

@@ -38,6 +38,8 @@ int fault_script_run(struct workload *workload)
     for (size_t i = 0; workload->fixture.store && i < COUNT_OF(script); i++) {
         int error = workload_do(workload, script[i]);
         failures += error != 0;
+        if (script[i] == CLOSING && workload->fixture.sim->sync_failed)
+            CHECK_EQUAL(error, -EIO);
         if (workload->fixture.store && (error || workload->fixture.sim->sync_failed))
             check_after_failure(workload);
     }
