@@ -72,7 +72,7 @@ describe_store() {
 
 @test "a view that wrote to the table meanwhile conflicts, and one that did not commits" {
     local -A others=([hot]=bulk [bulk]=hot)
-    for level in serializable snapshot read-committed; do
+    for level in serializable snapshot; do
         t=$(begin "$level")
         bystander=$(begin "$level")
         put "$t/hot/$level" 1
@@ -82,7 +82,16 @@ describe_store() {
         commit "$bystander"
     done
     assert_lists "$MNT/hot"
-    assert_lists "$MNT/bulk" read-committed serializable snapshot
+    assert_lists "$MNT/bulk" serializable snapshot
+}
+
+@test "a read-committed view's writes follow the table" {
+    t=$(begin read-committed)
+    put "$t/hot/f" 1
+    move hot bulk
+    commit "$t"
+    crash_and_remount
+    assert_holds "$MNT/hot/f" 1
 }
 
 @test "open files carry on across a move" {

@@ -173,7 +173,7 @@ class Generator:
         self.pick = self.random.choice
         self.host = host
         self.tables = tables
-        self.readers = set()
+        self.replacers = set()
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -219,12 +219,10 @@ class Generator:
         slot = min(set(range(MOST_DESCRIPTORS + 1)) - set(self.host.slots))
         flags = [self.pick(["RDONLY", "WRONLY", "RDWR", "RDWR"])]
         odds = {"CREAT": 0.6, "EXCL": 0.1, "NOFOLLOW": 0.1}
-        if flags == ["RDONLY"]:
-            self.readers.add(slot)
-        else:
-            self.readers.discard(slot)
+        if flags != ["RDONLY"]:
             odds.update(TRUNC=0.3, APPEND=0.25)
         flags += [flag for flag, probability in odds.items() if self.chance(probability)]
+        (self.replacers.add if "TRUNC" in flags else self.replacers.discard)(slot)
         return "open", slot, self.record(), "|".join(flags), self.mode()
 
     def path_truncation(self):
@@ -282,21 +280,23 @@ class Generator:
             (4, lambda: ("close", self.slot())),
         ]
 
-    def readers_left_behind(self, operation):
-        """Read-only descriptors keep the old bytes of a record that is emptied, unlike on ext4."""
+    def must_close_before(self, operation):
+        """Unlike on ext4, a replacement's bytes are private to the descriptor that began it."""
         match operation:
-            case ("open", _, target, flags, _) if "TRUNC" in flags:
-                pass
-            case ("save", target, "wb", _, _) | ("truncate", target, 0):
-                pass
+            case ("open", _, path, flags, _):
+                replaces = "TRUNC" in flags
+            case ("save", path, how, _, _):
+                replaces = how == "wb"
+            case ("load", path) | ("truncate", str(path), _):
+                replaces = False
             case _:
                 return []
         try:
-            inode = os.stat(self.host.at(target)).st_ino
+            inode = os.stat(self.host.at(path)).st_ino
         except OSError:
             return []
         return [slot for slot, descriptor in sorted(self.host.slots.items())
-                if slot in self.readers and slot != target and os.fstat(descriptor).st_ino == inode]
+                if (replaces or slot in self.replacers) and os.fstat(descriptor).st_ino == inode]
 
     def operations(self, count):
         for _ in range(count):
@@ -304,7 +304,7 @@ class Generator:
                 yield "close", self.slot()
             weights, makers = zip(*self.on_paths(), *(self.host.slots and self.on_descriptors()))
             operation = self.random.choices(makers, weights)[0]()
-            for slot in self.readers_left_behind(operation):
+            for slot in self.must_close_before(operation):
                 yield "close", slot
             yield operation
         for slot in sorted(self.host.slots):

@@ -35,20 +35,20 @@ class Rules:
         self.close(descriptor)
         self.everyone_sees(self.new)
 
-    def test_the_same_goes_for_truncating_the_descriptor(self):
+    def test_truncating_a_descriptor_is_a_write_in_place(self):
         descriptor = self.open("f", O_WRONLY)
         os.ftruncate(descriptor, 0)
         os.write(descriptor, self.new)
-        self.everyone_sees(self.old)
+        elsewhere(self.holds, "f", self.new)
         self.close(descriptor)
         self.everyone_sees(self.new)
 
-    def test_the_writer_sees_its_own_bytes(self):
+    def test_only_the_writing_descriptor_reads_the_new_bytes(self):
         descriptor = self.start(O_RDWR)
         self.everyone_sees(self.old)
         self.assertEqual(os.fstat(descriptor).st_size, len(self.new))
         self.same_bytes(os.pread(descriptor, 1 << 20, 0), self.new)
-        self.holds("f", self.new)
+        self.same_bytes(get("f"), self.old)
 
     def test_fsync_publishes(self):
         os.fsync(self.start())
