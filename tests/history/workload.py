@@ -24,6 +24,7 @@ LIFE_TRANSACTIONS = 50
 HISTORY_TRANSACTIONS = 500
 SMALL_POOL_MIB = 8
 BALLAST = [f"bulk/ballast-{n}" for n in range(SMALL_POOL_MIB * 3 // 2)]
+BALLAST_BYTES = random.Random(0).randbytes(1 << 20)
 
 
 class Workload:
@@ -38,7 +39,7 @@ class Workload:
                 os.mkdir(table, dir_fd=mount.root)
                 mount.put(f".tables/{table}/engine", table.encode())
             for path in BALLAST if options.small_pool else ():
-                mount.put(path, bytes(1 << 20))
+                mount.put(path, BALLAST_BYTES)
 
     def mount(self):
         store, folder = f"{self.options.folder}/store", f"{self.options.folder}/mnt"
@@ -131,4 +132,6 @@ def sweep_pool(mount):
     """Reads more than the pool holds, which drives the lists' pages out of it."""
     for path in BALLAST:
         with mount.open(path, os.O_RDONLY) as descriptor:
-            assert os.read(descriptor, 1 << 20) == bytes(1 << 20), f"{path} has changed"
+            # A kill can cut one read short. The next then gives the error.
+            data = b"".join(iter(lambda: os.read(descriptor, len(BALLAST_BYTES)), b""))
+        assert data == BALLAST_BYTES, f"{path} has changed"

@@ -15,9 +15,10 @@ setup() {
 
 # Mounts a store with a folder of each kind in both tables. Each has a record f that holds 1.
 share_store() {
-    local table
+    local view table
     make_store -o allow_other
-    for table in "$MNT"/{hot,bulk}; do
+    view=$(begin)
+    for table in "$view"/{hot,bulk}; do
         mkdir "$table"/{private,readable,passable,open,sticky,staff}
         echo 1 | tee "$table"/{private,readable,passable,open,sticky,staff}/f > /dev/null
         chown -R "$ALICE:$STAFF" "$table"/*
@@ -28,6 +29,7 @@ share_store() {
         chmod 2770 "$table/staff"
         chmod 660 "$table/staff/f"
     done
+    commit "$view"
 }
 
 # as USER[+GROUP,...] COMMAND...
@@ -277,6 +279,19 @@ assert_private_store() {
         assert_fails_with EBUSY as "$BOB" commit "$t"
         assert_holds "$MNT/hot/open/f" 1
     done
+}
+
+@test "nor to a record or a folder further down" {
+    share_store
+    chmod 666 "$MNT/hot/open/f"
+    for path in hot/open/f hot/open/new; do
+        chmod 755 "$MNT/hot"
+        t=$(as "$BOB" begin snapshot)
+        chmod 700 "$MNT/hot"
+        as "$BOB" put "$t/$path" bob
+        assert_fails_with EBUSY as "$BOB" commit "$t"
+    done
+    assert_holds "$MNT/hot/open/f" 1
 }
 
 @test "a private record that is being created does not become another user's" {
