@@ -2,7 +2,6 @@
 #include <sqlite3.h>
 #include <stdlib.h>
 
-#include "fs/tree/draft.h"
 #include "tests/unit/support/fault_script.h"
 #include "tests/unit/support/tree_work.h"
 
@@ -58,10 +57,10 @@ static void *sqlite_reallocate(void *old, int size)
     return fails(true) ? NULL : fault.sqlite.xRealloc(old, size);
 }
 
-/* Runs of equal allocations, as for the keys of one commit, are sampled. */
+/* SQLite makes thousands, so its later ones are sampled. */
 static uint64_t next_index(uint64_t index, uint64_t *random)
 {
-    return index + 1 + random_below(random, test_setting("TANDEMFS_STRIDE", 1 + index / 100));
+    return index + 1 + (fault.in_sqlite ? random_below(random, 1 + index / 50) : 0);
 }
 
 static void fail_each_allocation(bool in_sqlite)

@@ -15,7 +15,6 @@ struct bank {
     struct fixture fixture;
     _Atomic int writers_left;
     _Atomic uint64_t seeds;
-    _Atomic uint64_t audits;
     _Atomic uint64_t acknowledged; /* an anchor */
 };
 
@@ -115,7 +114,6 @@ static void audit(struct bank *bank, uint64_t *random)
         surplus += get_balance(txn, account) - OPENING_BALANCE;
     INVARIANT(surplus == 0);
     txn_end(txn);
-    bank->audits++;
 }
 
 static void *keep_auditing(void *argument)

@@ -11,8 +11,8 @@
 struct sim {
     struct io io;
     uint64_t random;
-    uint64_t capacity;       /* in bytes */
-    _Atomic bool looks_full; /* to whoever asks, while writes go on as the capacity allows */
+    uint64_t capacity; /* in bytes */
+    bool looks_full;   /* to whoever asks, while writes go on as the capacity allows */
 
     /* Each call and each request is a step. Those that write, sync or name are changes too. */
     uint64_t steps;
