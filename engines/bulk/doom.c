@@ -8,9 +8,9 @@ int doom_add(struct doom **list, engine_time time, struct slice first, struct sl
     if (!doom)
         return -ENOMEM;
     *doom = (struct doom){.next = *list, .time = time};
+    slice_copy(slice_copy(doom->keys, first), last);
     doom->first = slice_of(doom->keys, first.size);
     doom->last = slice_of(doom->keys + first.size, last.size);
-    slice_copy(slice_copy(doom->keys, first), last);
     *list = doom;
     return 0;
 }
