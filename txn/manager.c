@@ -140,6 +140,8 @@ int manager_check_room(struct manager *manager, enum engine_kind kind, uint64_t 
               shortfall(bytes + bytes / 8 + IO_BLOCK, log_spare(manager->pipeline.logs[kind]));
     if (!missing)
         return 0;
+    /* Hot data is on the disk twice more: as the last checkpoint, and as room for the next. */
+    missing += kind == ENGINE_HOT ? 2 * bytes : 0;
     uint64_t total, available;
     int error = io_space(manager->io, &total, &available);
     return !error && available < missing + DISK_STEP ? -ENOSPC : error;
