@@ -50,6 +50,8 @@ static int explain_request(struct io *io, const struct io_request *request)
 int io_run(struct io *io, struct io_request *requests, size_t count)
 {
     INVARIANT(count <= IO_BATCH_MAX);
+    if (count && io->before_wait)
+        io->before_wait();
     if (count)
         io->ops->run(io, requests, count);
     for (size_t i = 0; i < count; i++) {

@@ -31,6 +31,7 @@ struct io {
     const struct io_ops *ops;
     const char *root; /* for messages */
     struct reporter reporter;
+    void (*before_wait)(void); /* if set, is called before each transfer, in the caller's thread */
 };
 
 struct io_file {

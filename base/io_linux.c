@@ -283,7 +283,7 @@ int io_linux_open(const char *root, struct reporter reporter, struct io **io)
     }
     memcpy(self->root, root, root_size);
     pthread_mutex_init(&self->mutex, NULL);
-    self->io = (struct io){&linux_ops, self->root, reporter};
+    self->io = (struct io){.ops = &linux_ops, .root = self->root, .reporter = reporter};
     *io = &self->io;
     return 0;
 }

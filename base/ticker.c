@@ -1,6 +1,9 @@
 #include "base/ticker.h"
 
+#include <sched.h>
 #include <signal.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 int thread_start(pthread_t *thread, const char *name, void *(*body)(void *argument), void *argument)
 {
@@ -12,6 +15,23 @@ int thread_start(pthread_t *thread, const char *name, void *(*body)(void *argume
     if (!error)
         pthread_setname_np(*thread, name);
     return error;
+}
+
+void thread_prefer_short_turns(void)
+{
+    /* The kernel's struct sched_attr, which this C library does not declare. */
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t runtime, deadline, period;
+    } attributes = {0};
+    if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) < 0 ||
+        attributes.policy != SCHED_OTHER)
+        return;
+    attributes.runtime = 100 * MICROSECOND;
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 static void *tick(void *argument)

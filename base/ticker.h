@@ -21,6 +21,10 @@ MUST_CHECK int ticker_start(struct ticker *ticker, const char *name, uint64_t pa
 /* Waits for a run in progress. Does nothing to a stopped ticker. */
 void ticker_stop(struct ticker *ticker);
 
+/* Asks that the calling thread run soon after each wake-up, in short turns. It gets no larger share
+ * of the processor. Kernels before 6.12 ignore it. */
+void thread_prefer_short_turns(void);
+
 /* Starts a named thread in which all signals are blocked. */
 MUST_CHECK int thread_start(pthread_t *thread, const char *name, void *(*body)(void *argument),
                             void *argument);

@@ -1,5 +1,6 @@
 #include "fs/daemon.h"
 
+#include <malloc.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
@@ -96,10 +97,9 @@ static int serve(struct fs *fs, const sigset_t *signals, bool *unmounted)
         {.fd = signalfd(-1, signals, SFD_CLOEXEC), .events = POLLIN},
         {.fd = eventfd(0, EFD_CLOEXEC), .events = POLLIN},
     };
-    struct workers *workers = NULL;
     int error = events[0].fd < 0 || events[1].fd < 0 ? last_error() : fs_start_sweeps(fs);
     if (!error)
-        error = workers_start(fs, events[1].fd, &workers);
+        error = workers_start(fs, events[1].fd);
     if (error) {
         report(&fs->options->reporter, REPORT_ERROR, "cannot start the daemon: %s",
                error_text(error));
@@ -110,7 +110,7 @@ static int serve(struct fs *fs, const sigset_t *signals, bool *unmounted)
         while (poll(events, COUNT_OF(events), -1) <= 0)
             continue;
         *unmounted = events[1].revents;
-        workers_stop(workers);
+        workers_stop(fs);
     }
     fs_wind_down(fs);
     for (size_t i = 0; i < COUNT_OF(events); i++) {
@@ -155,11 +155,17 @@ int daemon_run(const struct daemon_options *options)
     /* Both are to be errors of the call that caused them. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
+    /* Memory that goes back to the kernel after each burst of commits returns as page faults. */
+    mallopt(M_TRIM_THRESHOLD, 16 * MIB);
+    mallopt(M_MMAP_THRESHOLD, 4 * MIB);
+    mallopt(M_TOP_PAD, MIB);
     struct io *io = NULL;
     struct store *store = NULL;
     int error = io_linux_open(options->store, options->reporter, &io);
-    if (!error)
+    if (!error) {
+        io->before_wait = workers_expect_wait;
         error = open_store(options, io, &store);
+    }
     if (!error) {
         error = run_on(options, store);
         int close_error = store_close(store);

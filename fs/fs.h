@@ -18,6 +18,7 @@ struct fs {
     struct store *store;
     struct manager *manager;
     struct fuse_session *session;
+    struct workers *workers;
     struct owner owner; /* the daemon's */
     struct timespec started;
     _Atomic bool stopping;

@@ -4,6 +4,7 @@
 
 #include "fs/control/control.h"
 #include "fs/process.h"
+#include "fs/workers.h"
 
 #define CACHE_SECONDS 3600.0
 
@@ -98,6 +99,7 @@ void op_stop_being_awaited(struct op *op)
 static bool is_interrupted(void *context)
 {
     struct op *op = context;
+    workers_expect_wait();
     if (op->fs->manager->gate.holder)
         op_stop_being_awaited(op);
     /* No program expects EINTR from close() or mkdir() just because a child has exited. */

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <linux/fuse.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -12,9 +13,11 @@
 enum {
     REQUEST_MAX = 1024 * 1024 + 4096, /* libfuse's largest write, and its header */
     WORKERS_MAX = 2 * OPEN_TRANSACTIONS_MAX,
-    IDLE_MAX = 32,
+    PARKED_MAX = 32,
     WAKE_SIGNAL = SIGUSR1,
 };
+
+#define WATCH_PAUSE (2 * MILLISECOND)
 
 struct worker {
     struct list link;
@@ -27,14 +30,26 @@ struct workers {
     struct fs *fs;
     int device;
     int ended;
-    _Atomic int idle;
+    int cores;
+    pthread_t watcher;
+    _Atomic int idle;   /* reading from the kernel, or about to */
+    _Atomic int active; /* not parked */
+    _Atomic uint64_t served;
+    _Atomic bool watching;
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t one_left;
+    pthread_cond_t all_busy;
+    pthread_cond_t summoned;
+    int parked;
+    int summons; /* that no parked worker has taken yet */
     struct list running;
     size_t count;
     struct worker *finished; /* the last to leave, which the next one joins */
 };
+
+/* Set in worker threads only. */
+static _Thread_local struct workers *own_workers;
 
 static void serve(struct fs *fs, uint8_t *request, size_t size)
 {
@@ -57,26 +72,101 @@ static void serve(struct fs *fs, uint8_t *request, size_t size)
 
 static void *work(void *argument);
 
+/* Needs the mutex. */
 static int add_worker(struct workers *workers)
 {
+    if (workers->count >= WORKERS_MAX)
+        return -EAGAIN;
     struct worker *worker = malloc(sizeof *worker + REQUEST_MAX);
     if (!worker)
         return -ENOMEM;
     worker->workers = workers;
-    pthread_mutex_lock(&workers->mutex);
-    int error = workers->count >= WORKERS_MAX || workers->fs->stopping ? -EAGAIN : 0;
-    workers->idle++;
-    if (!error)
-        error = thread_start(&worker->thread, "worker", work, worker);
+    int error = thread_start(&worker->thread, "worker", work, worker);
     if (error) {
-        workers->idle--;
         free(worker);
-    } else {
-        list_append(&workers->running, &worker->link);
-        workers->count++;
+        return error;
+    }
+    list_append(&workers->running, &worker->link);
+    workers->count++;
+    return 0;
+}
+
+/* If no thread can be had, the next request just waits for one of those there are. */
+static void summon(struct workers *workers)
+{
+    if (workers->idle > 0)
+        return;
+    pthread_mutex_lock(&workers->mutex);
+    if (workers->idle == 0 && !workers->fs->stopping) {
+        workers->idle++;
+        workers->active++;
+        if (workers->parked > workers->summons) {
+            workers->summons++;
+            pthread_cond_signal(&workers->summoned);
+        } else if (add_worker(workers)) {
+            workers->idle--;
+            workers->active--;
+        }
     }
     pthread_mutex_unlock(&workers->mutex);
-    return error;
+}
+
+void workers_expect_wait(void)
+{
+    if (own_workers)
+        summon(own_workers);
+}
+
+/* Catches the waits that nobody announces, such as for a lock. It sleeps while no request comes. */
+static void *watch(void *argument)
+{
+    struct workers *workers = argument;
+    while (!workers->fs->stopping) {
+        uint64_t served = workers->served;
+        usleep(WATCH_PAUSE / MICROSECOND);
+        if (workers->served != served)
+            continue;
+        summon(workers);
+        pthread_mutex_lock(&workers->mutex);
+        workers->watching = false;
+        if (workers->idle > 0 && !workers->fs->stopping)
+            pthread_cond_wait(&workers->all_busy, &workers->mutex);
+        workers->watching = true;
+        pthread_mutex_unlock(&workers->mutex);
+    }
+    return NULL;
+}
+
+static void note_busy(struct workers *workers)
+{
+    if (--workers->idle > 0)
+        return;
+    if (workers->active < workers->cores) {
+        summon(workers);
+    } else if (!workers->watching) {
+        pthread_mutex_lock(&workers->mutex);
+        pthread_cond_signal(&workers->all_busy);
+        pthread_mutex_unlock(&workers->mutex);
+    }
+}
+
+/* Returns when the worker counts as idle again, or false if it is to leave. */
+static bool rest(struct workers *workers)
+{
+    workers->served++;
+    if (workers->active <= workers->cores || workers->idle == 0) {
+        workers->idle++;
+        return true;
+    }
+    pthread_mutex_lock(&workers->mutex);
+    workers->active--;
+    bool stays = ++workers->parked <= PARKED_MAX;
+    while (stays && workers->summons == 0 && !workers->fs->stopping)
+        pthread_cond_wait(&workers->summoned, &workers->mutex);
+    workers->summons -= stays && workers->summons > 0;
+    workers->parked--;
+    pthread_mutex_unlock(&workers->mutex);
+    return stays;
 }
 
 static void join(struct worker *worker)
@@ -102,7 +192,7 @@ static void leave(struct worker *worker)
 static void *work(void *argument)
 {
     struct worker *worker = argument;
-    struct workers *workers = worker->workers;
+    struct workers *workers = own_workers = worker->workers;
     sigset_t wake;
     sigemptyset(&wake);
     sigaddset(&wake, WAKE_SIGNAL);
@@ -115,13 +205,10 @@ static void *work(void *argument)
             eventfd_write(workers->ended, 1);
             break;
         }
-        /* If no thread can be added, the next request just waits for one of those there are. */
-        if (--workers->idle == 0)
-            add_worker(workers);
+        note_busy(workers);
         serve(workers->fs, worker->request, (size_t)size);
-        if (workers->idle >= IDLE_MAX)
+        if (!rest(workers))
             break;
-        workers->idle++;
     }
     leave(worker);
     return NULL;
@@ -131,7 +218,7 @@ static void ignore_signal(UNUSED int number)
 {
 }
 
-int workers_start(struct fs *fs, int ended, struct workers **out)
+int workers_start(struct fs *fs, int ended)
 {
     struct workers *workers = calloc(1, sizeof *workers);
     if (!workers)
@@ -143,11 +230,23 @@ int workers_start(struct fs *fs, int ended, struct workers **out)
     pthread_cond_init(&workers->one_left, NULL);
     list_init(&workers->running);
     sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = ignore_signal}, NULL);
-    int error = add_worker(workers);
-    if (error)
+    pthread_cond_init(&workers->all_busy, NULL);
+    pthread_cond_init(&workers->summoned, NULL);
+    cpu_set_t cores;
+    workers->cores = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 2;
+    workers->idle = workers->active = 1;
+    workers->watching = true;
+    int error = thread_start(&workers->watcher, "watcher", watch, workers);
+    if (error) {
         free(workers);
-    else
-        *out = workers;
+        return error;
+    }
+    fs->workers = workers;
+    pthread_mutex_lock(&workers->mutex);
+    error = add_worker(workers);
+    pthread_mutex_unlock(&workers->mutex);
+    if (error)
+        workers_stop(fs);
     return error;
 }
 
@@ -163,22 +262,35 @@ static void serve_queued_releases(struct workers *workers, uint8_t *request)
     }
 }
 
-void workers_stop(struct workers *workers)
+/* Returns whether any worker is left. A signal that comes just before a read() is missed, so this
+ * is repeated. */
+static bool urge_to_leave(struct workers *workers)
 {
-    workers->fs->stopping = true;
     pthread_mutex_lock(&workers->mutex);
-    /* A signal that comes just before a worker's read() is missed, hence the repeats. No open
-     * transaction will go on, so none may hold back the commits that wait. */
-    while (workers->count > 0) {
-        gate_open(&workers->fs->manager->gate);
-        LIST_EACH(struct worker, worker, &workers->running, link)
-            pthread_kill(worker->thread, WAKE_SIGNAL);
+    pthread_cond_broadcast(&workers->all_busy);
+    pthread_cond_broadcast(&workers->summoned);
+    LIST_EACH(struct worker, worker, &workers->running, link)
+        pthread_kill(worker->thread, WAKE_SIGNAL);
+    if (workers->count > 0)
         clock_wait_until(&workers->one_left, &workers->mutex, clock_steady() + 10 * MILLISECOND);
-    }
+    bool any = workers->count > 0;
     pthread_mutex_unlock(&workers->mutex);
-    pthread_join(workers->finished->thread, NULL);
-    gate_open(&workers->fs->manager->gate);
-    serve_queued_releases(workers, workers->finished->request);
+    return any;
+}
+
+void workers_stop(struct fs *fs)
+{
+    struct workers *workers = fs->workers;
+    fs->stopping = true;
+    /* No open transaction will go on, so none may hold back the commits that wait. */
+    while (urge_to_leave(workers))
+        gate_open(&fs->manager->gate);
+    gate_open(&fs->manager->gate);
+    pthread_join(workers->watcher, NULL);
+    if (workers->finished) {
+        pthread_join(workers->finished->thread, NULL);
+        serve_queued_releases(workers, workers->finished->request);
+    }
     free(workers->finished);
     free(workers);
 }

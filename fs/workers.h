@@ -1,12 +1,16 @@
-/* The threads that read requests from the kernel and serve them. There is always one that is free,
- * so a request that waits at the gate or for a page holds up no other. */
+/* The threads that read requests from the kernel and serve them.
+ *
+ * The kernel wakes a sleeping reader for every request, which costs more than most requests do. So
+ * only about one thread for each core takes requests. Another steps in whenever all of those wait,
+ * so a request at the gate or on the disk holds up no other. */
 #pragma once
 
 #include "fs/fs.h"
 
-struct workers;
-
 /* `ended` is an eventfd, which is written when the kernel has closed the connection. */
-MUST_CHECK int workers_start(struct fs *fs, int ended, struct workers **out);
+MUST_CHECK int workers_start(struct fs *fs, int ended);
 /* Waits for the requests in progress, serves the RELEASEs that are still queued, and frees all. */
-void workers_stop(struct workers *workers);
+void workers_stop(struct fs *fs);
+
+/* Says that the calling thread is about to wait. Does nothing unless that is a worker. */
+void workers_expect_wait(void);

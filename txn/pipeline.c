@@ -143,6 +143,8 @@ static void gather(struct pipeline *pipeline)
 static void *commit_groups(void *argument)
 {
     struct pipeline *pipeline = argument;
+    /* Else each client that it answers takes the processor before the next is answered. */
+    thread_prefer_short_turns();
     for (;;) {
         pthread_mutex_lock(&pipeline->mutex);
         while (is_decided(pipeline, (hot_time){pipeline->visible})) {

@@ -281,6 +281,9 @@ int pool_open(struct engine_home home, uint64_t bytes, struct checkpoint_reader 
     void *memory = mmap(NULL, (size_t)pool->frame_count * PAGE_BYTES, PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     pool->memory = memory == MAP_FAILED ? NULL : memory;
+    /* Pages are touched at random, so large ones save most misses of the address cache. */
+    if (pool->memory)
+        madvise(memory, (size_t)pool->frame_count * PAGE_BYTES, MADV_HUGEPAGE);
     pool->frames = calloc(pool->frame_count, sizeof *pool->frames);
     int error = pool->memory && pool->frames ? open_file(pool, checkpoint) : -ENOMEM;
     if (error)
