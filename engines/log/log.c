@@ -213,8 +213,9 @@ int log_next_write(struct log *log, hot_time durable, struct io_request *request
 int log_prepare(struct log *log)
 {
     uint64_t per_segment = segments_blocks(log->segments);
-    /* The further a log has come since its checkpoint, the faster it is likely to go. */
-    uint64_t ahead = log->kept_blocks + min_u64(log_size(log) / IO_BLOCK, 2 * per_segment);
+    /* The further a log has come since its checkpoint, the faster it is likely to go.
+     * Filling a segment stalls the syncs beside it, so a lull is used to get well ahead. */
+    uint64_t ahead = log->kept_blocks + min_u64(2 * log_size(log) / IO_BLOCK, 16 * per_segment);
     uint64_t writable = segments_writable_end(log->segments).block;
     int error = 0;
     /* One at a time, since a commit that needs a segment waits for the call in progress. */
