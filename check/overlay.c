@@ -250,7 +250,9 @@ int overlay_open(struct io *base, const char *temporary, struct reporter reporte
     if (!self)
         return -ENOMEM;
     *self = (struct overlay){
-        .io = {&overlay_ops, base ? base->root : "(temporary)", reporter},
+        .io = {.ops = &overlay_ops,
+               .root = base ? base->root : "(temporary)",
+               .reporter = reporter},
         .base = base,
         .temporary = temporary,
     };

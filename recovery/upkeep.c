@@ -10,7 +10,7 @@ static int prepare_logs(struct store *store)
 {
     int error = 0;
     for (int kind = 0; !error && kind < ENGINE_COUNT; kind++) {
-        error = log_prepare(store->logs[kind]);
+        error = log_prepare(store->logs[kind], store->options.checkpoint_log_bytes);
         if (log_failure(store->logs[kind]))
             pipeline_fail(&store->manager.pipeline, log_failure(store->logs[kind]));
     }

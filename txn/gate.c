@@ -64,15 +64,6 @@ int gate_enter(struct gate *gate, const struct gate_ticket *ticket,
     return error;
 }
 
-bool gate_try_enter(struct gate *gate)
-{
-    pthread_mutex_lock(&gate->mutex);
-    bool passes = is_open(gate);
-    gate->inside += passes;
-    pthread_mutex_unlock(&gate->mutex);
-    return passes;
-}
-
 void gate_leave(struct gate *gate)
 {
     pthread_mutex_lock(&gate->mutex);

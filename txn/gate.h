@@ -36,7 +36,6 @@ void gate_init(struct gate *gate, uint64_t patience);
 /* The holder's own `ticket`, which may be NULL, passes at once. Pair it with gate_leave(). */
 MUST_CHECK int gate_enter(struct gate *gate, const struct gate_ticket *ticket,
                           struct interruption interruption);
-MUST_CHECK bool gate_try_enter(struct gate *gate);
 void gate_leave(struct gate *gate);
 
 /* Waits until the ticket holds the gate and no writer is inside. */

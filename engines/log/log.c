@@ -210,12 +210,15 @@ int log_next_write(struct log *log, hot_time durable, struct io_request *request
     return 1;
 }
 
-int log_prepare(struct log *log)
+int log_prepare(struct log *log, uint64_t due_bytes)
 {
     uint64_t per_segment = segments_blocks(log->segments);
     /* The further a log has come since its checkpoint, the faster it is likely to go.
      * Filling a segment stalls the syncs beside it, so a lull is used to get well ahead. */
-    uint64_t ahead = log->kept_blocks + min_u64(2 * log_size(log) / IO_BLOCK, 16 * per_segment);
+    uint64_t size = log_size(log) / IO_BLOCK;
+    uint64_t until_due = max_u64(due_bytes / IO_BLOCK, size) - size;
+    uint64_t ahead =
+        log->kept_blocks + max_u64(min_u64(size, 2 * per_segment), min_u64(2 * size, until_due));
     uint64_t writable = segments_writable_end(log->segments).block;
     int error = 0;
     /* One at a time, since a commit that needs a segment waits for the call in progress. */

@@ -41,8 +41,8 @@ void log_seal(struct log *log);
 MUST_CHECK int log_next_write(struct log *log, hot_time durable, struct io_request *request);
 
 /* Prepares segments ahead of need, so that commits seldom wait for one; but not on a disk that is
- * nearly full. */
-MUST_CHECK int log_prepare(struct log *log);
+ * nearly full. At `due_bytes` a checkpoint is expected to free some. */
+MUST_CHECK int log_prepare(struct log *log, uint64_t due_bytes);
 /* A durable checkpoint needs nothing before `start`. Keeps up to `spare_bytes` for reuse. */
 MUST_CHECK int log_retire(struct log *log, log_position start, uint64_t spare_bytes);
 /* Gives spare segments back to the disk. No commit may be under way. */

@@ -16,13 +16,18 @@ static bool always(UNUSED void *context)
 /* Turns any wait into -EINTR. */
 static const struct interruption at_once = {.requested = always};
 
+static bool enters_at_once(struct gate *gate)
+{
+    return gate_enter(gate, NULL, at_once) == 0;
+}
+
 TEST(a_holder_keeps_out_all_writers_but_itself)
 {
     struct gate gate;
     struct gate_ticket holder = {0}, other = {0};
     gate_init(&gate, FOREVER);
     CHECK_OK(gate_acquire(&gate, &holder, at_once));
-    CHECK(!gate_try_enter(&gate));
+    CHECK(!enters_at_once(&gate));
     CHECK_EQUAL(gate_enter(&gate, NULL, at_once), -EINTR);
     CHECK_EQUAL(gate_enter(&gate, &other, at_once), -EINTR);
     CHECK_EQUAL(gate_acquire(&gate, &other, at_once), -EINTR);
@@ -31,7 +36,7 @@ TEST(a_holder_keeps_out_all_writers_but_itself)
     gate_release(&gate, &other);
     CHECK(gate_held_by(&gate, &holder));
     gate_release(&gate, &holder);
-    CHECK(gate_try_enter(&gate));
+    CHECK(enters_at_once(&gate));
 }
 
 TEST(acquiring_waits_for_the_writers_inside)
@@ -39,7 +44,7 @@ TEST(acquiring_waits_for_the_writers_inside)
     struct gate gate;
     struct gate_ticket ticket = {0};
     gate_init(&gate, FOREVER);
-    CHECK(gate_try_enter(&gate) && gate_try_enter(&gate));
+    CHECK(enters_at_once(&gate) && enters_at_once(&gate));
     gate_leave(&gate);
     CHECK_EQUAL(gate_acquire(&gate, &ticket, at_once), -EINTR);
     gate_leave(&gate);
@@ -53,7 +58,7 @@ TEST(an_idle_holder_loses_the_gate_only_to_a_waiter)
     gate_init(&gate, MILLISECOND);
     CHECK_OK(gate_acquire(&gate, &holder, never));
     holder.last_active = 0;
-    CHECK(!gate_try_enter(&gate));
+    CHECK(!enters_at_once(&gate));
     CHECK(gate_held_by(&gate, &holder));
     CHECK_OK(gate_enter(&gate, NULL, never));
     CHECK(!gate_held_by(&gate, &holder));
@@ -95,7 +100,7 @@ TEST(writers_and_holders_are_served_in_order)
     struct visitor visitors[7];
     int served = 0;
     gate_init(&gate, FOREVER);
-    CHECK(gate_try_enter(&gate));
+    CHECK(enters_at_once(&gate));
     for (size_t i = 0; i < COUNT_OF(visitors); i++) {
         visitors[i] = (struct visitor){.gate = &gate, .exclusive = i % 2 == 0, .served = &served};
         CHECK_OK(pthread_create(&visitors[i].thread, NULL, visit, &visitors[i]));
