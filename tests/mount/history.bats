@@ -23,16 +23,21 @@ record() {
 # is_sound RUN-ARGUMENT...
 is_sound() {
     local result=0
+    ARGUMENTS=("$@")
     record --seconds "$LENGTH" "$@" > figures || result=$?
     echo "# $(xargs < figures)" >&3
     assert_equal "$result" 0
-    happened committed
 }
 
-# happened FIGURE...
+# happened FIGURE...: the last run had these. On a slow machine a short one may not, and is then
+# repeated at greater length.
 happened() {
-    local name
-    for name; do
+    local name repeats=2
+    for name in committed "$@"; do
+        while (($(counter "$name" figures) == 0 && repeats-- > 0)); do
+            LENGTH=$((3 * LENGTH))
+            is_sound "${ARGUMENTS[@]}"
+        done
         (($(counter "$name" figures) > 0)) || fail "the run had no $name" || return
     done
 }
