@@ -36,6 +36,7 @@ happened() {
     for name in committed "$@"; do
         while (($(counter "$name" figures) == 0 && repeats-- > 0)); do
             LENGTH=$((3 * LENGTH))
+            rm -r "$STORE"
             is_sound "${ARGUMENTS[@]}"
         done
         (($(counter "$name" figures) > 0)) || fail "the run had no $name" || return
