@@ -141,7 +141,7 @@ static int gather_fresh(struct walk *walk, struct folder folder)
     LIST_EACH(struct node, node, &walk->op->view->nodes.fresh, fresh_link) {
         if (error < 0 || node->folder.ino != folder.ino)
             continue;
-        if (!node->file || node->file->state != FILE_NEW)
+        if (!node_is_unborn(node))
             error = op_catch_up(walk->op, node->anchor);
         else if (!(error = ARRAY_RESERVE(walk->fresh, capacity, walk->fresh_count + 1)))
             walk->fresh[walk->fresh_count++] = node;

@@ -8,9 +8,7 @@ static int check_free(struct op *op, struct place place)
 {
     struct entry entry;
     const struct node *fresh = node_find_fresh(op->view, place);
-    int error = fresh && fresh->file && fresh->file->state == FILE_NEW
-                    ? 0
-                    : tree_find(op->tree, place, &entry);
+    int error = node_is_unborn(fresh) ? 0 : tree_find(op->tree, place, &entry);
     return error == -ENOENT ? 0 : error ? error : -EEXIST;
 }
 
@@ -68,7 +66,7 @@ int names_remove(struct op *op, struct node *parent, const char *name, bool fold
     struct entry entry;
     error = tree_find(op->tree, place, &entry);
     /* A record that is being created may hide one that another path has committed there. */
-    if (node && node->file && node->file->state == FILE_NEW) {
+    if (node_is_unborn(node)) {
         if (folder)
             return -ENOTDIR;
         record_note_removal(op, node);

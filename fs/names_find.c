@@ -39,7 +39,7 @@ static int part_twins(struct op *op, struct place place, const struct entry *fou
 int names_find(struct op *op, struct place place, struct node **node, struct stat *status)
 {
     *node = node_find_fresh(op->view, place);
-    if (*node && (*node)->file && (*node)->file->state == FILE_NEW)
+    if (node_is_unborn(*node))
         return record_status(op, *node, NULL, status);
     struct entry entry;
     int error = *node ? op_catch_up(op, (*node)->anchor) : 0;

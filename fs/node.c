@@ -125,16 +125,16 @@ void node_set_place(struct node *node, struct place place)
         memmove(node->name, place.name.data, place.name.size);
 }
 
-static bool is_unborn(const struct node *node)
+bool node_is_unborn(const struct node *node)
 {
-    return node->file && node->file->state == FILE_NEW;
+    return node && node->file && node->file->state == FILE_NEW;
 }
 
 struct node *node_find_fresh(struct view *view, struct place place)
 {
     hot_time durable = manager_durable(view->fs->manager);
     LIST_EACH(struct node, node, &view->nodes.fresh, fresh_link) {
-        if (!is_unborn(node) && node->anchor.tick <= durable.tick)
+        if (!node_is_unborn(node) && node->anchor.tick <= durable.tick)
             list_remove(&node->fresh_link);
         else if (place_equal(node_place(node), place))
             return node;
@@ -145,7 +145,7 @@ struct node *node_find_fresh(struct view *view, struct place place)
 bool node_any_fresh_in(struct view *view, uint64_t folder)
 {
     LIST_EACH(struct node, node, &view->nodes.fresh, fresh_link) {
-        if (is_unborn(node) && node->folder.ino == folder)
+        if (node_is_unborn(node) && node->folder.ino == folder)
             return true;
     }
     return false;

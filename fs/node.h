@@ -75,6 +75,9 @@ void node_tidy(struct node *node);
 void node_renumber(struct node *node, uint64_t ino);
 void node_set_place(struct node *node, struct place place);
 
+/* Whether it is a record that was created outside a transaction, and has not committed. Accepts
+ * NULL. */
+bool node_is_unborn(const struct node *node);
 /* The record that is being created at that place, or NULL. */
 struct node *node_find_fresh(struct view *view, struct place place);
 /* Whether any record is being created in the folder. */
