@@ -64,10 +64,28 @@ static void apply(struct sim_name_table *table, const struct sim_name_change *ch
         erase(table, old);
 }
 
+/* Makes the changes in `folder` durable, or all if that is NULL. */
+static void settle(struct sim_names *names, const char *folder)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < names->unsynced_count; i++) {
+        struct sim_name_change change = names->unsynced[i];
+        if (!folder || sim_name_within(change.to[0] ? change.to : change.from, folder)) {
+            apply(&names->durable, &change);
+            sim_node_release(change.node);
+        } else {
+            names->unsynced[kept++] = change;
+        }
+    }
+    names->unsynced_count = kept;
+}
+
 static void make_change(struct sim_names *names, const char *from, const char *to,
                         struct sim_node *node)
 {
-    INVARIANT(names->unsynced_count < SIM_NAMES_MAX);
+    /* A journal that is full commits by itself. */
+    if (names->unsynced_count == SIM_NAMES_MAX)
+        settle(names, NULL);
     struct sim_name_change *change = &names->unsynced[names->unsynced_count++];
     snprintf(change->from, sizeof change->from, "%s", from);
     snprintf(change->to, sizeof change->to, "%s", to);
@@ -110,17 +128,7 @@ int sim_names_move(struct sim_names *names, const char *from, const char *to)
 
 void sim_names_sync(struct sim_names *names, const char *folder)
 {
-    size_t kept = 0;
-    for (size_t i = 0; i < names->unsynced_count; i++) {
-        struct sim_name_change change = names->unsynced[i];
-        if (sim_name_within(change.to[0] ? change.to : change.from, folder)) {
-            apply(&names->durable, &change);
-            sim_node_release(change.node);
-        } else {
-            names->unsynced[kept++] = change;
-        }
-    }
-    names->unsynced_count = kept;
+    settle(names, folder);
 }
 
 static void copy(struct sim_name_table *target, const struct sim_name_table *source)
