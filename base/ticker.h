@@ -9,7 +9,7 @@ struct ticker {
     pthread_mutex_t mutex;
     pthread_cond_t stop_requested;
     bool started;
-    bool stopping;
+    _Atomic bool stopping; /* a long job may look at this */
     uint64_t pause;
     void (*job)(void *context);
     void *context;

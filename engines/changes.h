@@ -7,6 +7,9 @@
 #include "base/buffer.h"
 #include "base/bytes.h"
 
+/* Holds what is too large for memory. Recovery removes every file there that no commit names. */
+#define BULK_SPILL_FOLDER "bulk/spill"
+
 enum {
     ENGINE_KEY_MAX = 1024,
     /* A key and its value together. Two such items fit a page of the bulk engine. */

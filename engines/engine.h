@@ -31,6 +31,9 @@ struct horizon {
     const engine_time *pinned; /* ascending, all below the floor */
     size_t pinned_count;
     engine_time floor;
+    /* The snapshots below this time are long ones. It is at most the floor, and may go back. */
+    engine_time watermark;
+    engine_time oldest_writer; /* no snapshot below this time asks what has changed */
 };
 
 static inline engine_time horizon_oldest(const struct horizon *horizon)
@@ -68,7 +71,7 @@ struct engine_ops {
                 enum direction direction, item_visitor *visit, void *context);
     /* Returns 1 if a commit after `since` wrote or deleted the key, else 0 or an error. */
     int (*changed)(struct engine *engine, engine_time since, struct slice key);
-    /* Visits each such key of the range, with an empty value. */
+    /* Visits each such key of the range with an empty value: in any order, and perhaps twice. */
     int (*scan_changed)(struct engine *engine, engine_time since, struct range range,
                         item_visitor *visit, void *context);
 
@@ -93,6 +96,10 @@ struct engine_ops {
     int (*replay)(struct engine *engine, engine_time time, struct slice changes);
     /* Drops versions that no snapshot of the horizon sees. */
     int (*collect)(struct engine *engine, const struct horizon *horizon);
+
+    /* Does some of the writing that commits and reads would otherwise have to wait for. Returns 1
+     * if there is more to do at once, else 0 or an error. Runs beside everything else. */
+    int (*write_back)(struct engine *engine);
 
     /* Fixes the state at now() as that of a checkpoint. The hot engine needs that time kept in
      * the horizon until the checkpoint ends. The bulk engine gives -ENOSPC while a snapshot sees a

@@ -15,7 +15,7 @@ static int save_catalog(struct store *store)
     struct engine *hot = store->engines[ENGINE_HOT];
     if (manager->catalog_changed <= store->catalog.anchor.tick)
         return 0;
-    struct pin pin;
+    struct pin pin = {0};
     struct buffer items = {0};
     manager_pin(manager, &pin, false);
     struct catalog_stamp stamp = {store->catalog.store_id, pin.anchor, manager->serial};
@@ -108,7 +108,7 @@ static int write_and_publish(struct store *store, enum engine_kind kind,
  */
 static int take_checkpoint(struct store *store, enum engine_kind kind, bool keeps_latch)
 {
-    struct pin pin;
+    struct pin pin = {0};
     struct checkpoint_mark mark;
     int error = begin(store, kind, &pin, &mark);
     if (!keeps_latch)

@@ -47,6 +47,8 @@ static int create_engine(struct engine_home home, uint64_t segment_blocks)
     int error = io_make_folder(home.io, engine_name(home.kind));
     if (!error)
         error = segments_create(home, segment_blocks);
+    if (!error && home.kind == ENGINE_BULK)
+        error = io_make_folder(home.io, BULK_SPILL_FOLDER);
     if (error)
         return error;
     struct checkpoint_writer writer;

@@ -26,9 +26,11 @@ struct store {
 
     struct ticker collector;
     struct ticker checkpointer;
+    struct ticker cleaner;
     uint64_t collect_after; /* clock_steady(); each pauses for a while after a failure */
     uint64_t prepare_after;
     uint64_t checkpoint_after;
+    uint64_t write_back_after;
 };
 
 static inline struct engine_home store_home(const struct store *store, enum engine_kind kind)

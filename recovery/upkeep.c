@@ -1,7 +1,8 @@
-/* A store's background work. It has two threads, so that a long checkpoint stops no collection. */
+/* A store's background work. Each kind has a thread, so that none holds up another. */
 #include "recovery/store_state.h"
 
 #define COLLECT_PAUSE (20 * MILLISECOND)
+#define WRITE_BACK_PAUSE (10 * MILLISECOND)
 #define CHECKPOINT_PAUSE (200 * MILLISECOND)
 /* What failed once, as on a full disk, would fail again at once and fill the daemon's log. */
 #define FAILURE_PAUSE (5 * SECOND)
@@ -27,6 +28,17 @@ static void collect(void *context)
         store->collect_after = now + FAILURE_PAUSE;
     if (now >= store->prepare_after && prepare_logs(store))
         store->prepare_after = now + FAILURE_PAUSE;
+}
+
+static void write_back(void *context)
+{
+    struct store *store = context;
+    struct engine *bulk = store->engines[ENGINE_BULK];
+    int status = clock_steady() >= store->write_back_after;
+    while (status > 0 && !store->manager.pipeline.failure && !store->cleaner.stopping)
+        status = bulk->ops->write_back(bulk);
+    if (status < 0)
+        store->write_back_after = clock_steady() + FAILURE_PAUSE;
 }
 
 /* Waiting until the log is as large as the checkpoint keeps the cost of checkpoints in proportion
@@ -71,6 +83,9 @@ int store_upkeep(struct store *store)
     if (store->manager.pipeline.failure)
         return store->manager.pipeline.failure;
     int error = manager_collect(&store->manager);
+    struct engine *bulk = store->engines[ENGINE_BULK];
+    int status = bulk->ops->write_back(bulk);
+    error = first_error(error, status < 0 ? status : 0);
     error = first_error(error, prepare_logs(store));
     return first_error(error, save(store));
 }
@@ -81,6 +96,8 @@ int store_start_upkeep(struct store *store)
     if (!error)
         error =
             ticker_start(&store->checkpointer, "checkpointer", CHECKPOINT_PAUSE, checkpoint, store);
+    if (!error)
+        error = ticker_start(&store->cleaner, "cleaner", WRITE_BACK_PAUSE, write_back, store);
     return error;
 }
 
@@ -88,4 +105,5 @@ void store_stop_upkeep(struct store *store)
 {
     ticker_stop(&store->checkpointer);
     ticker_stop(&store->collector);
+    ticker_stop(&store->cleaner);
 }

@@ -106,6 +106,12 @@ int csr_commit(struct csr *csr, hot_time anchor, bulk_time bulk)
     return error;
 }
 
+/* The anchor is one of the horizon's, or 0 for none. */
+static engine_time find_bound(const struct csr *csr, engine_time anchor)
+{
+    return anchor ? find(csr, (hot_time){anchor}).tick : 0;
+}
+
 struct horizon csr_recycle(struct csr *csr, const struct horizon *anchors, engine_time *times)
 {
     pthread_mutex_lock(&csr->mutex);
@@ -119,7 +125,12 @@ struct horizon csr_recycle(struct csr *csr, const struct horizon *anchors, engin
     }
     csr->count = kept;
 
-    struct horizon bulk = {.pinned = times, .floor = find(csr, (hot_time){anchors->floor}).tick};
+    struct horizon bulk = {
+        .pinned = times,
+        .floor = find_bound(csr, anchors->floor),
+        .watermark = find_bound(csr, anchors->watermark),
+        .oldest_writer = find_bound(csr, anchors->oldest_writer),
+    };
     for (size_t i = 0; i < anchors->pinned_count; i++) {
         engine_time time = find(csr, (hot_time){anchors->pinned[i]}).tick;
         if (time < bulk.floor)

@@ -6,6 +6,10 @@
 /* Files grow in steps, so a commit that needs one more byte of the disk needs this much. */
 #define DISK_STEP (4 * MIB)
 
+enum {
+    LONG_AGE = 5, /* a snapshot that has outlived this many collections is a long one */
+};
+
 int manager_init(struct manager *manager, struct io *io, struct engine *const *engines,
                  struct log *const *logs)
 {
@@ -33,6 +37,7 @@ void manager_pin(struct manager *manager, struct pin *pin, bool newest)
     const struct pipeline *pipeline = &manager->pipeline;
     pthread_mutex_lock(&manager->pins_mutex);
     pin->anchor.tick = newest && !pipeline->failure ? pipeline->visible : pipeline->durable;
+    pin->age = 0;
     list_append(&manager->pins, &pin->link);
     pthread_mutex_unlock(&manager->pins_mutex);
 }
@@ -41,6 +46,7 @@ void manager_pin_again(struct manager *manager, struct pin *pin, const struct pi
 {
     pthread_mutex_lock(&manager->pins_mutex);
     pin->anchor = other->anchor;
+    pin->age = other->age;
     list_append(&manager->pins, &pin->link);
     pthread_mutex_unlock(&manager->pins_mutex);
 }
@@ -65,8 +71,14 @@ static int find_horizon(struct manager *manager, struct horizon *anchors, engine
     size_t count = 0, capacity = 0;
     int error = ARRAY_RESERVE(*times, capacity, 1);
     pthread_mutex_lock(&manager->pins_mutex);
-    anchors->floor = manager->pipeline.durable;
+    anchors->floor = anchors->watermark = anchors->oldest_writer = manager->pipeline.durable;
     LIST_EACH(struct pin, pin, &manager->pins, link) {
+        if (pin->age < LONG_AGE) {
+            pin->age++;
+            anchors->watermark = min_u64(anchors->watermark, pin->anchor.tick);
+        }
+        if (pin->may_write)
+            anchors->oldest_writer = min_u64(anchors->oldest_writer, pin->anchor.tick);
         if (!error)
             error = ARRAY_RESERVE(*times, capacity, 2 * (count + 1));
         if (!error && pin->anchor.tick < anchors->floor)

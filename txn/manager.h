@@ -12,6 +12,8 @@
 struct pin {
     struct list link;
     hot_time anchor;
+    _Atomic bool may_write; /* so its owner may ask what has changed since; set it before pinning */
+    uint32_t age;           /* in collections */
 };
 
 struct manager {

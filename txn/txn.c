@@ -24,6 +24,7 @@ int txn_begin(struct manager *manager, enum txn_start start, enum txn_level leve
     txn->latched = start == TXN_ALONE;
     if (txn->latched)
         pthread_mutex_lock(&manager->latch);
+    txn->pin.may_write = true;
     manager_pin(manager, &txn->pin, start != TXN_AT_DURABLE);
     txn->anchor = txn->pin.anchor;
     return 0;
@@ -80,6 +81,12 @@ void txn_set_level(struct txn *txn, enum txn_level level)
 {
     INVARIANT(txn->write_count == 0);
     txn->level = level;
+}
+
+void txn_set_read_only(struct txn *txn)
+{
+    INVARIANT(txn->write_count == 0);
+    txn->pin.may_write = false;
 }
 
 struct manager *txn_manager(const struct txn *txn)
@@ -191,6 +198,18 @@ int txn_put(struct txn *txn, struct slice key, struct slice value, enum txn_writ
 int txn_delete(struct txn *txn, struct slice key, enum txn_writing writing)
 {
     return write_key(txn, &(struct change){.key = key, .deleted = true}, writing);
+}
+
+int txn_include(struct txn *txn, struct txn *other)
+{
+    int error = 0;
+    for (struct skipnode *node = other->writes.first[0]; !error && node;
+         node = skipnode_next(node)) {
+        struct change change = write_change(node);
+        if (write_is_live(node))
+            error = write_key(txn, &change, TXN_BLIND);
+    }
+    return error;
 }
 
 int txn_check_room(struct txn *txn, uint64_t table, uint64_t bytes)

@@ -48,6 +48,8 @@ void txn_end(struct txn *txn);
 void txn_refresh(struct txn *txn);
 /* Only before the first access. */
 void txn_set_level(struct txn *txn, enum txn_level level);
+/* Promises that it will never write, so that the engines keep less for it. */
+void txn_set_read_only(struct txn *txn);
 
 struct manager *txn_manager(const struct txn *txn);
 enum txn_level txn_level(const struct txn *txn);
@@ -69,6 +71,9 @@ MUST_CHECK int txn_scan(struct txn *txn, struct range range, enum direction dire
 MUST_CHECK int txn_put(struct txn *txn, struct slice key, struct slice value,
                        enum txn_writing writing);
 MUST_CHECK int txn_delete(struct txn *txn, struct slice key, enum txn_writing writing);
+/* Makes the writes of `other` its own too, at little cost however large they are. They must be
+ * blind, and to keys that nobody else writes. `other` stays as it is. */
+MUST_CHECK int txn_include(struct txn *txn, struct txn *other);
 
 /* Where the table's writes will go. Returns -ENOENT if there is no such table. */
 MUST_CHECK int txn_table_engine(struct txn *txn, uint64_t table, enum engine_kind *kind);

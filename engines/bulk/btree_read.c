@@ -9,7 +9,7 @@ enum {
 /* A key that bounds a leaf. Empty at either end of the tree. */
 struct fence {
     size_t size;
-    uint8_t data[ENGINE_KEY_MAX];
+    uint8_t data[PAGE_KEY_MAX];
 };
 
 /* Which leaf to find: the one for `key` going FORWARD, the one with the keys just below it going

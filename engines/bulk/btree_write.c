@@ -87,7 +87,7 @@ static int splits_at_most(const struct btree_path *path, size_t size)
     if (path->found)
         size -= min_u64(size, page_cell_size(path->pages[step], path->cells[step]));
     for (; step >= 0 && page_room(path->pages[step]) < size; step--)
-        size = PAGE_CELL_OVERHEAD + ENGINE_KEY_MAX + sizeof(page_id);
+        size = PAGE_CELL_OVERHEAD + PAGE_KEY_MAX + sizeof(page_id);
     return path->depth - 1 - step;
 }
 

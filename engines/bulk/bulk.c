@@ -147,6 +147,11 @@ static engine_time now(struct engine *engine)
     return bulk_of(engine)->now;
 }
 
+static int write_back(struct engine *engine)
+{
+    return pool_write_back(bulk_of(engine)->pool);
+}
+
 static int checkpoint_begin(struct engine *engine)
 {
     struct bulk *bulk = bulk_of(engine);
@@ -206,6 +211,7 @@ static const struct engine_ops bulk_ops = {
     .trim = bulk_trim,
     .replay = bulk_replay,
     .collect = bulk_collect,
+    .write_back = write_back,
     .checkpoint_begin = checkpoint_begin,
     .checkpoint_write = checkpoint_write,
     .checkpoint_end = checkpoint_end,

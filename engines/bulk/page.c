@@ -1,7 +1,5 @@
 #include "engines/bulk/page.h"
 
-#include "engines/changes.h"
-
 enum {
     COUNT_AT = 18,
     HEAP_AT = 20,
@@ -42,7 +40,7 @@ static bool cell_sound(const uint8_t *page, int index)
     if (offset < get_u16(page + HEAP_AT) || offset + 4 > PAGE_BYTES)
         return false;
     size_t key_size = page_key(page, index).size, value_size = get_u16(page + offset + 2);
-    if (offset + 4 + key_size + value_size > PAGE_BYTES || key_size > ENGINE_KEY_MAX ||
+    if (offset + 4 + key_size + value_size > PAGE_BYTES || key_size > PAGE_KEY_MAX ||
         key_size + value_size > PAGE_ITEM_MAX)
         return false;
     bool inner = page_level(page) > 0;

@@ -16,6 +16,7 @@
 #pragma once
 
 #include "base/bytes.h"
+#include "engines/changes.h"
 
 typedef uint32_t page_id;
 
@@ -24,6 +25,7 @@ enum {
     PAGE_POOL_HEADER = 16,
     PAGE_HEADER = 32,
     PAGE_CELL_OVERHEAD = 6,
+    PAGE_KEY_MAX = ENGINE_KEY_MAX + 8, /* with a time in front */
     /* A key and its value. With two to a page, one split always makes room. */
     PAGE_ITEM_MAX = (PAGE_BYTES - PAGE_HEADER) / 2 - PAGE_CELL_OVERHEAD,
 };

@@ -91,6 +91,14 @@ static int write_back(struct pool *pool)
     return pool_write_frames(pool, batch, count);
 }
 
+int pool_write_back(struct pool *pool)
+{
+    pthread_mutex_lock(&pool->mutex);
+    int error = pool->frames_used == pool->frame_count ? write_back(pool) : 0;
+    pthread_mutex_unlock(&pool->mutex);
+    return error;
+}
+
 /* Turns the clock up to twice. Returns a closed frame, or NULL. Once a write has set `*error`, it
  * looks for clean frames only. */
 static struct frame *evict(struct pool *pool, int *error)

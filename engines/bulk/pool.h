@@ -41,6 +41,9 @@ uint64_t pool_size(struct pool *pool);
  * and moves pages away from there for the next time. */
 MUST_CHECK int pool_trim(struct pool *pool, uint64_t kept);
 
+/* As engine_ops.write_back(). */
+MUST_CHECK int pool_write_back(struct pool *pool);
+
 /* The steps of engine_ops. No page may be changing during the first. */
 MUST_CHECK int pool_checkpoint_begin(struct pool *pool);
 MUST_CHECK int pool_checkpoint_write(struct pool *pool, struct checkpoint_writer *file);

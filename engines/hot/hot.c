@@ -141,7 +141,7 @@ static uint64_t size(struct engine *engine)
     return hot_of(engine)->memory;
 }
 
-static int trim(UNUSED struct engine *engine)
+static int do_nothing(UNUSED struct engine *engine)
 {
     return 0;
 }
@@ -188,7 +188,8 @@ static const struct engine_ops hot_ops = {
     .abort = hot_abort,
     .room = room,
     .size = size,
-    .trim = trim,
+    .trim = do_nothing,
+    .write_back = do_nothing,
     .replay = hot_replay,
     .collect = hot_collect,
     .checkpoint_begin = checkpoint_begin,

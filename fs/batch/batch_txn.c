@@ -65,6 +65,8 @@ static int begin(struct batch *batch, const struct words *words)
         batch->words.read_only && words->level == TXN_SERIALIZABLE ? TXN_SNAPSHOT : words->level;
     if (!error)
         error = tree_begin(&batch->tree, manager, durable ? TXN_AT_DURABLE : TXN_AT_NEWEST, level);
+    if (!error && batch->words.read_only)
+        txn_set_read_only(batch->tree.txn);
     batch->tree.guards_rights = batch->options.guards_rights;
     return error;
 }

@@ -54,6 +54,8 @@ static int configure(struct op *op, struct view *view, const struct words *words
     if (error)
         return error;
     view->read_only |= words->read_only;
+    if (view->read_only)
+        txn_set_read_only(view->tree.txn);
     if (words->sets_level)
         view->level = words->level;
     if (words->sets_level || words->read_only)

@@ -56,7 +56,7 @@ TEST(indexes_between_long_snapshots_are_recycled)
     const uint64_t span = 10 * CSR_INDEX_ENTRIES;
     struct csr *csr = registry_up_to(10 * CSR_INDEX_ENTRIES);
     engine_time pinned[] = {span - 1, 5 * span}, times[2];
-    struct horizon anchors = {pinned, 2, 10 * span};
+    struct horizon anchors = {.pinned = pinned, .pinned_count = 2, .floor = 10 * span};
     struct horizon bulk = csr_recycle(csr, &anchors, times);
     CHECK_EQUAL(index_count(csr), 3);
     CHECK_EQUAL(bulk.floor, span);
