@@ -4,7 +4,8 @@
 
 enum {
     TABLE = 2,
-    SNAPSHOTS = 4,
+    SNAPSHOTS = 5,
+    LASTING_SNAPSHOTS = 2, /* the first ones mostly stay open for dozens of collections */
     SCAN_SPAN = 150,
     FILLING_BATCH = 200,
 };
@@ -18,6 +19,7 @@ struct cell {
 
 struct snapshot {
     struct txn *txn; /* NULL if the slot is free */
+    bool read_only;
     struct cell *cells;
 };
 
@@ -38,6 +40,7 @@ struct view {
     hot_time anchor;
     engine_time time;
     const struct cell *cells;
+    bool read_only; /* so it must not ask what has changed */
 };
 
 /* Keys ascend with their index. Some runs of them are very long, which makes the tree deep. */
@@ -140,7 +143,8 @@ static void check_key(const struct view *view, size_t index)
     CHECK_EQUAL(error, view->cells[index].stamp ? 0 : -ENOENT);
     if (!error)
         check_value(&view->cells[index], engine_value_slice(&value));
-    check_change(view, index, view->engine->ops->changed(view->engine, view->time, key));
+    if (!view->read_only)
+        check_change(view, index, view->engine->ops->changed(view->engine, view->time, key));
 }
 
 /* The indexes from `low` up to `high` are those that a scan has yet to pass. */
@@ -166,14 +170,29 @@ static int check_item(void *context, struct slice key, struct slice value)
     return --scan->visits_left ? 0 : VISIT_STOP;
 }
 
-static int check_changed_item(void *context, struct slice key, UNUSED struct slice value)
+struct changed_keys {
+    size_t low;
+    size_t high;
+    bool *visited; /* from `low` on */
+};
+
+static int note_changed_key(void *context, struct slice key, struct slice value)
 {
-    struct scan *scan = context;
-    CHECK(index_of(key) >= scan->low && index_of(key) < scan->high);
-    while (scan->low < index_of(key))
-        check_change(scan->view, scan->low++, 0);
-    check_change(scan->view, scan->low++, 1);
+    struct changed_keys *keys = context;
+    CHECK(index_of(key) >= keys->low && index_of(key) < keys->high && value.size == 0);
+    keys->visited[index_of(key) - keys->low] = true;
     return 0;
+}
+
+static void check_changes(const struct view *view, struct range range, size_t low, size_t high)
+{
+    struct engine *engine = view->engine;
+    struct changed_keys keys = {low, high, calloc(high - low + 1, sizeof(bool))};
+    CHECK(keys.visited);
+    CHECK_OK(engine->ops->scan_changed(engine, view->time, range, note_changed_key, &keys));
+    for (size_t index = low; index < high; index++)
+        check_change(view, index, keys.visited[index - low]);
+    free(keys.visited);
 }
 
 static void check_range(const struct view *view, size_t low, size_t high, size_t visits)
@@ -190,10 +209,8 @@ static void check_range(const struct view *view, size_t low, size_t high, size_t
         for (size_t index = scan.low; scan.visits_left && index < scan.high; index++)
             CHECK_EQUAL(view->cells[index].stamp, 0);
     }
-    struct scan scan = {.view = view, .low = low, .high = high};
-    CHECK_OK(engine->ops->scan_changed(engine, view->time, range, check_changed_item, &scan));
-    while (scan.low < high)
-        check_change(view, scan.low++, 0);
+    if (!view->read_only)
+        check_changes(view, range, low, high);
 }
 
 /* A free slot stands for the newest state. */
@@ -203,9 +220,14 @@ static struct view view_of(struct model *model, const struct snapshot *snapshot)
     enum engine_kind kind = model->trial->kind;
     hot_time anchor =
         snapshot->txn ? txn_anchor(snapshot->txn) : (hot_time){manager->pipeline.visible};
-    return (struct view){model, manager->engines[kind], anchor,
-                         kind == ENGINE_HOT ? anchor.tick : csr_select(manager->csr, anchor).tick,
-                         snapshot->txn ? snapshot->cells : model->cells};
+    return (struct view){
+        .model = model,
+        .engine = manager->engines[kind],
+        .anchor = anchor,
+        .time = kind == ENGINE_HOT ? anchor.tick : csr_select(manager->csr, anchor).tick,
+        .cells = snapshot->txn ? snapshot->cells : model->cells,
+        .read_only = snapshot->txn && snapshot->read_only,
+    };
 }
 
 static void read_some(struct model *model, const struct snapshot *snapshot)
@@ -221,11 +243,18 @@ static void read_some(struct model *model, const struct snapshot *snapshot)
 
 static void toggle_snapshot(struct model *model, struct snapshot *snapshot)
 {
-    bool was_open = snapshot->txn;
-    txn_end(snapshot->txn);
-    snapshot->txn = was_open ? NULL : begin(&model->fixture, TXN_SNAPSHOT);
-    if (!was_open)
-        memcpy(snapshot->cells, model->cells, model->trial->key_count * sizeof *model->cells);
+    if (snapshot->txn) {
+        if (snapshot - model->snapshots < LASTING_SNAPSHOTS && !one_in(&model->random, 4))
+            return;
+        txn_end(snapshot->txn);
+        snapshot->txn = NULL;
+        return;
+    }
+    snapshot->txn = begin(&model->fixture, TXN_SNAPSHOT);
+    snapshot->read_only = one_in(&model->random, 2);
+    if (snapshot->read_only)
+        txn_set_read_only(snapshot->txn);
+    memcpy(snapshot->cells, model->cells, model->trial->key_count * sizeof *model->cells);
 }
 
 static void open_store(struct model *model)
@@ -252,20 +281,27 @@ static void checkpoint(struct model *model)
     CHECK_OK(error == -ENOSPC && model->trial->squeezed ? 0 : error);
 }
 
+/* Several collections in a row make every open snapshot a long one. */
+static void collect(struct model *model)
+{
+    for (int left = one_in(&model->random, 6) ? 6 : 1; left > 0; left--)
+        CHECK_OK(manager_collect(model->fixture.manager));
+}
+
 static void step(struct model *model)
 {
     struct snapshot *snapshot = &model->snapshots[random_below(&model->random, SNAPSHOTS)];
     uint64_t choice = random_below(&model->random, 100);
     if (choice < 40)
         write_some(model);
-    else if (choice < 75)
+    else if (choice < 73)
         read_some(model, snapshot);
     else if (choice < 81)
         toggle_snapshot(model, snapshot);
     else if (choice < 90)
         CHECK_OK(fixture_flush(&model->fixture));
     else if (choice < 99)
-        CHECK_OK(manager_collect(model->fixture.manager));
+        collect(model);
     else if (!model->trial->starts_full || one_in(&model->random, 8))
         checkpoint(model);
 }
