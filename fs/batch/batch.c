@@ -11,27 +11,21 @@ int batch_open(const struct batch_options *options, struct batch **out)
     if (!*out)
         return -ENOMEM;
     (*out)->options = *options;
+    script_init(&(*out)->script, options->manager);
     return 0;
-}
-
-static void drop_payload(struct batch *batch)
-{
-    buffer_reset(&batch->payload);
-    manager_refund(batch->options.manager, batch->payload_charged);
-    batch->payload_charged = 0;
 }
 
 void batch_close(struct batch *batch)
 {
     batch_end_txn(batch, PHASE_IDLE);
-    drop_payload(batch);
     line_parser_free(&batch->parser);
     buffer_free(&batch->replies.bytes);
     manager_refund(batch->options.manager, batch->replies.charged);
     buffer_free(&batch->reason);
     buffer_free(&batch->partial);
-    buffer_free(&batch->payload);
-    buffer_free(&batch->script);
+    buffer_free(&batch->putn_path);
+    buffer_free(&batch->trail.path);
+    script_free(&batch->script);
     free(batch);
 }
 
@@ -47,6 +41,8 @@ static void hand_over(struct batch *batch, const struct line *line, int error)
         error = -E2BIG;
     }
     error = batch_take_line(batch, line, error);
+    if (batch->phase != PHASE_OPEN || batch->replies.seen)
+        script_clear(&batch->script);
     if (!batch->write_error)
         batch->write_error = error;
 }
@@ -55,22 +51,35 @@ static void hand_over(struct batch *batch, const struct line *line, int error)
 static void refuse_putn(struct batch *batch, int error)
 {
     batch->putn_dropped = true;
-    drop_payload(batch);
     hand_over(batch, &batch->putn, error);
 }
 
-/* The path is kept in front of the bytes. */
+static int keep_putn(struct batch *batch)
+{
+    buffer_reset(&batch->putn_path);
+    buffer_append_slice(&batch->putn_path, batch->putn.path);
+    batch->putn.path = buffer_slice(&batch->putn_path);
+    int error = buffer_status(&batch->putn_path);
+    return error ? error : script_add_line(&batch->script, &batch->putn);
+}
+
 static void start_putn(struct batch *batch, const struct line *line, int error)
 {
+    bool skipped = batch->phase == PHASE_SKIPPING || (batch->phase == PHASE_IDLE && batch->doomed);
     batch->putn = *line;
     batch->awaited = (uint64_t)line->number;
     batch->putn_dropped = batch->putn_expired = false;
     if (!error && batch->awaited > HOT_RECORD_MAX)
         error = batch_check_large(batch, line);
-    if (error || batch->phase == PHASE_SKIPPING || (batch->phase == PHASE_IDLE && batch->doomed))
+    if (!error && !skipped)
+        error = keep_putn(batch);
+    if (error || skipped)
         refuse_putn(batch, error);
-    else
-        buffer_append_slice(&batch->payload, line->path);
+}
+
+static bool is_collecting(const struct batch *batch)
+{
+    return batch->awaited && !batch->putn_dropped && !batch->putn_expired;
 }
 
 static void take_payload(struct batch *batch, struct slice *bytes)
@@ -85,20 +94,11 @@ static void take_payload(struct batch *batch, struct slice *bytes)
     }
     if (batch->putn_dropped)
         return;
-    int error = manager_charge(batch->options.manager, part.size);
-    if (!error) {
-        batch->payload_charged += part.size;
-        buffer_append_slice(&batch->payload, part);
-        error = buffer_status(&batch->payload);
-    }
-    if (error) {
+    int error = script_add_bytes(&batch->script, part);
+    if (error)
         refuse_putn(batch, error);
-    } else if (batch->awaited == 0) {
-        batch->putn.path.data = batch->payload.data;
-        batch->putn.text = slice_skip(buffer_slice(&batch->payload), batch->putn.path.size);
+    else if (batch->awaited == 0)
         hand_over(batch, &batch->putn, 0);
-        drop_payload(batch);
-    }
 }
 
 static void take_line(struct batch *batch, struct slice text)
@@ -197,7 +197,7 @@ bool batch_has_open_txn(const struct batch *batch)
 
 bool batch_can_expire(const struct batch *batch)
 {
-    return batch->phase == PHASE_OPEN || batch->payload.size > 0;
+    return batch->phase == PHASE_OPEN || is_collecting(batch);
 }
 
 bool batch_is_unfinished(const struct batch *batch)
@@ -218,7 +218,7 @@ void batch_abandon(struct batch *batch)
 {
     batch_lose_txn(batch, "a signal killed its writer");
     buffer_reset(&batch->partial);
-    drop_payload(batch);
+    script_clear(&batch->script);
     batch->awaited = 0;
     batch->overlong = false;
 }
@@ -231,6 +231,6 @@ void batch_expire(struct batch *batch)
         clock_steady() <= batch->ticket.last_active + seconds * SECOND)
         return;
     batch_lose_txn(batch, "the transaction was idle for too long, and has expired");
-    batch->putn_expired = batch->payload.size > 0;
-    drop_payload(batch);
+    batch->putn_expired |= is_collecting(batch);
+    script_clear(&batch->script);
 }

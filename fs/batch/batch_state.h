@@ -2,7 +2,8 @@
 #pragma once
 
 #include "fs/batch/batch.h"
-#include "fs/batch/line.h"
+#include "fs/batch/script.h"
+#include "fs/batch/verbs.h"
 
 enum batch_phase {
     PHASE_IDLE,
@@ -37,8 +38,7 @@ struct batch {
     uint64_t awaited;
     bool putn_expired; /* and has yet to say so */
     bool putn_dropped; /* it has failed or was skipped */
-    struct buffer payload;
-    uint64_t payload_charged;
+    struct buffer putn_path;
     int write_error;
     bool refusing; /* a write was dropped whole, so the stream is out of step for good */
     bool doomed;   /* the line in progress started in a write that had failed */
@@ -49,9 +49,9 @@ struct batch {
     struct words words;
     struct tree tree;
     struct gate_ticket ticket;
-    bool counted;         /* in the quota */
-    struct buffer script; /* its lines so far, to run them again after a conflict */
-    uint64_t script_charged;
+    bool counted; /* in the quota */
+    struct script script;
+    struct trail trail;
 };
 
 /* batch_replies.c */

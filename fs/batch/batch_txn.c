@@ -2,9 +2,13 @@
  *
  * Lines run as they come, on the newest state and without a lock. If the commit then conflicts and
  * no reply has been read, they run once more under the commit latch, where nothing can interfere.
- */
+ * That stalls all other writers, so a large transaction first tries again without it. */
 #include "fs/batch/batch_state.h"
-#include "fs/batch/verbs.h"
+
+enum {
+    LARGE_SCRIPT = 256 * 1024,
+    UNLATCHED_RERUNS = 2, /* of a large one */
+};
 
 static int refuse(struct batch *batch, int error, const char *reason)
 {
@@ -33,9 +37,7 @@ void batch_end_txn(struct batch *batch, enum batch_phase phase)
     if (batch->counted)
         quota_return(batch->options.quota);
     batch->counted = batch->words.exclusive = false;
-    buffer_reset(&batch->script);
-    manager_refund(manager, batch->script_charged);
-    batch->script_charged = 0;
+    script_clear(&batch->script);
     batch->phase = phase;
 }
 
@@ -45,6 +47,14 @@ void batch_lose_txn(struct batch *batch, const char *reason)
         return;
     batch_end_txn(batch, PHASE_LOST);
     batch->lost_reason = reason;
+}
+
+static int begin_tree(struct batch *batch, enum txn_start start, enum txn_level level)
+{
+    int error = tree_begin(&batch->tree, batch->options.manager, start, level);
+    batch->tree.guards_rights = batch->options.guards_rights;
+    buffer_reset(&batch->trail.path);
+    return error;
 }
 
 static int begin(struct batch *batch, const struct words *words)
@@ -64,10 +74,9 @@ static int begin(struct batch *batch, const struct words *words)
     enum txn_level level =
         batch->words.read_only && words->level == TXN_SERIALIZABLE ? TXN_SNAPSHOT : words->level;
     if (!error)
-        error = tree_begin(&batch->tree, manager, durable ? TXN_AT_DURABLE : TXN_AT_NEWEST, level);
+        error = begin_tree(batch, durable ? TXN_AT_DURABLE : TXN_AT_NEWEST, level);
     if (!error && batch->words.read_only)
         txn_set_read_only(batch->tree.txn);
-    batch->tree.guards_rights = batch->options.guards_rights;
     return error;
 }
 
@@ -78,6 +87,7 @@ static int run(struct batch *batch, const struct line *line)
     size_t size_before = replies->bytes.size;
     struct verb_context context = {
         .tree = &batch->tree,
+        .trail = txn_level(batch->tree.txn) == TXN_READ_COMMITTED ? NULL : &batch->trail,
         .caller = batch->options.caller,
         .read_only = batch->words.read_only,
         .reply = batch->options.keeps_replies ? &replies->bytes : NULL,
@@ -96,31 +106,13 @@ static int run(struct batch *batch, const struct line *line)
     return error;
 }
 
-/* In the script a line is its struct, its path and its text. */
+/* A `putn` with bytes is in the script already. */
 static int remember(struct batch *batch, const struct line *line)
 {
-    if (batch->replies.seen || batch->words.read_only)
+    struct line copy = *line;
+    if (batch->replies.seen || batch->words.read_only || line->spool)
         return 0;
-    size_t size = sizeof *line + line->path.size + line->text.size;
-    int error = manager_charge(batch->options.manager, size);
-    if (error)
-        return error;
-    batch->script_charged += size;
-    buffer_append(&batch->script, line, sizeof *line);
-    buffer_append_slice(&batch->script, line->path);
-    buffer_append_slice(&batch->script, line->text);
-    return buffer_status(&batch->script);
-}
-
-static bool recall(struct slice *script, struct line *line)
-{
-    if (script->size == 0)
-        return false;
-    memcpy(line, script->data, sizeof *line);
-    line->path.data = script->data + sizeof *line;
-    line->text.data = line->path.data + line->path.size;
-    *script = slice_skip(*script, sizeof *line + line->path.size + line->text.size);
-    return true;
+    return script_add_line(&batch->script, &copy);
 }
 
 static void add_skipped(struct batch *batch)
@@ -168,54 +160,83 @@ static int commit_tree(struct batch *batch)
     return error;
 }
 
-static int start_over(struct batch *batch)
+static int commit_through_gate(struct batch *batch)
 {
-    tree_end(&batch->tree);
-    replies_rewind(&batch->replies);
-    return tree_begin(&batch->tree, batch->options.manager, TXN_ALONE, TXN_SNAPSHOT);
+    struct gate *gate = &batch->options.manager->gate;
+    int error = without_retry(batch, gate_enter(gate, &batch->ticket, batch->interruption));
+    if (error)
+        return error;
+    error = commit_tree(batch);
+    gate_leave(gate);
+    return error;
 }
 
-/* Replaces the replies of all lines from `begin` on. Sets `*failed_early` if one of them fails now,
- * so that the `commit` line counts as skipped. */
-static int run_script_again(struct batch *batch, bool *failed_early)
+static int recall_and_run(struct batch *batch, uint64_t *position)
 {
-    int error = start_over(batch);
+    struct line line;
+    int error = script_recall(&batch->script, position, &line);
+    return error ? error : run(batch, &line);
+}
+
+/* Replaces the replies of all lines from `begin` on. `error` is that of the new beginning. */
+static int run_script_again(struct batch *batch, int error)
+{
     if (error)
         replies_add_error(batch, error);
     else
         replies_add_ok(batch);
-    struct slice script = buffer_slice(&batch->script);
-    for (struct line line; recall(&script, &line);) {
+    uint64_t position = 0;
+    for (size_t left = batch->script.line_count; left > 0; left--) {
         if (error)
             add_skipped(batch);
-        else if ((error = run(batch, &line)))
+        else if ((error = recall_and_run(batch, &position)))
             replies_add_error(batch, error);
     }
-    *failed_early = error != 0;
-    return error ? error : commit_tree(batch);
+    return error;
 }
 
-static int run_line_again(struct batch *batch, const struct line *line)
+/* Sets `*failed_early` if a line fails now, so that the `commit` line counts as skipped. */
+static int run_again(struct batch *batch, enum txn_start start, const struct line *only,
+                     bool *failed_early)
 {
-    int error = start_over(batch);
+    tree_end(&batch->tree);
+    replies_rewind(&batch->replies);
+    int error = begin_tree(batch, start, batch->words.level);
+    if (only)
+        error = error ? error : run(batch, only);
+    else
+        error = run_script_again(batch, error);
+    *failed_early = error != 0;
+    return error;
+}
+
+static int commit_alone(struct batch *batch, const struct line *only, bool *failed_early)
+{
+    struct gate *gate = &batch->options.manager->gate;
+    int error = without_retry(batch, gate_enter(gate, &batch->ticket, batch->interruption));
+    if (error)
+        return error;
+    error = run_again(batch, TXN_ALONE, only, failed_early);
     if (!error)
-        error = run(batch, line);
-    return error ? error : commit_tree(batch);
+        error = commit_tree(batch);
+    gate_leave(gate);
+    return error;
 }
 
 /* Commits a transaction from `begin`, or else that of the `only` line. */
 static int commit(struct batch *batch, const struct line *only, bool *failed_early)
 {
-    struct gate *gate = &batch->options.manager->gate;
     if (txn_write_count(batch->tree.txn) == 0)
         return 0;
-    int error = without_retry(batch, gate_enter(gate, &batch->ticket, batch->interruption));
-    if (error)
-        return error;
-    error = commit_tree(batch);
+    int error = commit_through_gate(batch);
+    int reruns = spool_size(&batch->script.spool) >= LARGE_SCRIPT ? UNLATCHED_RERUNS : 0;
+    for (; error == -EBUSY && !batch->replies.seen && reruns > 0; reruns--) {
+        error = run_again(batch, TXN_AT_NEWEST, only, failed_early);
+        if (!error)
+            error = commit_through_gate(batch);
+    }
     if (error == -EBUSY && !batch->replies.seen)
-        error = only ? run_line_again(batch, only) : run_script_again(batch, failed_early);
-    gate_leave(gate);
+        error = commit_alone(batch, only, failed_early);
     if (error == -EBUSY) {
         tree_explain_conflict(&batch->tree, &batch->reason);
         /* The reason names another commit, which a crash must not take back. */
@@ -241,11 +262,12 @@ static int take_commit(struct batch *batch)
 /* A line outside a transaction is one by itself. */
 static int take_lone_line(struct batch *batch, const struct line *line)
 {
+    bool failed_early;
     int error = begin(batch, &(struct words){.read_only = !verb_writes(line->verb)});
     if (!error)
         error = run(batch, line);
     if (!error)
-        error = commit(batch, line, NULL);
+        error = commit(batch, line, &failed_early);
     if (error)
         replies_rewind(&batch->replies);
     batch_end_txn(batch, PHASE_IDLE);

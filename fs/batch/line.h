@@ -1,6 +1,7 @@
 /* One line of `.batch`, taken apart. */
 #pragma once
 
+#include "base/spool.h"
 #include "fs/batch/words.h"
 
 enum verb {
@@ -24,8 +25,11 @@ enum verb {
 struct line {
     enum verb verb;
     struct slice path;
-    struct slice text; /* TEXT without its newline, the bytes of `putn`, or FROM */
+    struct slice text; /* TEXT without its newline, or FROM */
     int64_t number;    /* INTEGER, N or LIMIT */
+    /* Where the N bytes of `putn` are. */
+    struct spool *spool;
+    uint64_t spooled_at;
 };
 
 /* Memory that a parsed line may point into, until the next line. A zeroed struct is ready. */

@@ -57,14 +57,40 @@ static int check_path(struct target *target)
     return 0;
 }
 
-static int find(struct target *target, struct folder folder, struct slice name)
+static int find_in_searched(struct target *target, struct folder folder, struct slice name)
 {
     target->place = (struct place){folder, name};
-    int error = access_check_folder(target->tree, target->context->caller, folder, X_OK);
-    if (!error)
-        error = tree_find(target->tree, target->place, &target->entry);
+    int error = tree_find(target->tree, target->place, &target->entry);
     target->exists = !error;
     return error == -ENOENT ? 0 : error;
+}
+
+static int find(struct target *target, struct folder folder, struct slice name)
+{
+    int error = access_check_folder(target->tree, target->context->caller, folder, X_OK);
+    return error ? error : find_in_searched(target, folder, name);
+}
+
+/* Whether the path is that of the trail and one more name, which it then gives. */
+static bool follows_trail(const struct trail *trail, struct slice path, struct slice *name)
+{
+    if (!trail || trail->path.size == 0 || !slice_starts_with(path, buffer_slice(&trail->path)))
+        return false;
+    path = slice_skip(path, trail->path.size);
+    *name = take_name(&path);
+    return name->size && path.size == 0;
+}
+
+/* Without memory the trail is just empty. */
+static void leave_trail(struct target *target)
+{
+    struct trail *trail = target->context->trail;
+    const uint8_t *start = target->line->path.data;
+    if (!trail || target->place.folder.table == CATALOG_TABLE)
+        return;
+    buffer_reset(&trail->path);
+    buffer_append(&trail->path, start, target->place.name.data - start);
+    trail->folder = target->place.folder;
 }
 
 static int prepare_new(struct target *target, mode_t mode)
@@ -98,7 +124,10 @@ static int walk(struct target *target, bool making_folders)
     target->exists = true;
     *attributes = (struct attributes){.ino = ROOT_INO, .mode = S_IFDIR};
     int error = check_path(target);
-    for (struct slice name; !error && (name = take_name(&path)).size;) {
+    struct slice name;
+    if (!error && follows_trail(target->context->trail, path, &name))
+        return find_in_searched(target, target->context->trail->folder, name);
+    while (!error && (name = take_name(&path)).size) {
         if (!target->exists && making_folders)
             error = make_folder(target);
         if (error || !target->exists)
@@ -107,6 +136,8 @@ static int walk(struct target *target, bool making_folders)
             return -ENOTDIR;
         error = find(target, subfolder(target->place.folder, attributes->ino), name);
     }
+    if (!error)
+        leave_trail(target);
     return error;
 }
 
@@ -163,20 +194,45 @@ static int run_get(struct target *target)
     return bytes ? read_bytes(target, 0, size, bytes) : error ? error : -ENOMEM;
 }
 
-/* Replaces or creates the record that the walk led to. */
-static int store(struct target *target, struct slice bytes, bool with_newline)
+static int write_spooled(struct target *target)
+{
+    const struct line *line = target->line;
+    uint64_t size = (uint64_t)line->number;
+    int error = 0;
+    for (uint64_t done = 0; !error && done < size;) {
+        struct slice piece = {0};
+        error = spool_view(line->spool, line->spooled_at + done, size - done, &piece);
+        if (!error)
+            error = content_write(target->tree, target->place.folder.table, &target->entry, done,
+                                  piece);
+        done += piece.size;
+    }
+    return error;
+}
+
+static int write_text(struct target *target, struct slice text)
+{
+    uint64_t table = target->place.folder.table;
+    int error = content_write(target->tree, table, &target->entry, 0, text);
+    return error ? error
+                 : content_write(target->tree, table, &target->entry, text.size, slice_text("\n"));
+}
+
+/* Replaces or creates the record that the walk led to: with the bytes of `putn`, or else with
+ * `text` and a newline. */
+static int store(struct target *target, struct slice text)
 {
     struct tree *tree = target->tree;
     struct entry *entry = &target->entry;
+    bool spooled = target->line->verb == VERB_PUTN;
     uint64_t table = target->place.folder.table;
+    uint64_t size = spooled ? (uint64_t)target->line->number : text.size + 1;
     int error =
         target->exists ? content_resize(tree, table, entry, 0) : prepare_new(target, RECORD_MODE);
     if (!error)
-        error = content_check(tree, table, bytes.size + with_newline, bytes.size);
+        error = content_check(tree, table, size, size);
     if (!error)
-        error = content_write(tree, table, entry, 0, bytes);
-    if (!error && with_newline)
-        error = content_write(tree, table, entry, bytes.size, slice_text("\n"));
+        error = spooled ? write_spooled(target) : write_text(target, text);
     if (error || !target->exists)
         return error ? error : tree_add(tree, target->place, entry);
     entry->attributes.mtime = entry->attributes.ctime = clock_wall();
@@ -189,7 +245,7 @@ static int run_put(struct target *target)
 {
     int error = walk_to_record(target, W_OK);
     if (!error)
-        error = store(target, target->line->text, target->line->verb == VERB_PUT);
+        error = store(target, target->line->text);
     return error ? error : answer(target, "ok\n");
 }
 
@@ -230,7 +286,7 @@ static int run_add(struct target *target)
         return complain(target, -ERANGE, "the sum does not fit 64 bits");
     char text[24];
     snprintf(text, sizeof text, "%" PRId64, sum);
-    error = store(target, slice_text(text), true);
+    error = store(target, slice_text(text));
     return error ? error : answer_number(target, sum);
 }
 

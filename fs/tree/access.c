@@ -26,9 +26,9 @@ int access_check_folder(struct tree *tree, const struct caller *caller, struct f
 {
     if (caller_is_root(caller))
         return 0;
-    struct entry entry;
-    int error = tree_folder(tree, folder, &entry, NULL);
-    return error ? error : access_check(caller, &entry.attributes, wanted);
+    struct attributes rights;
+    int error = tree_folder_rights(tree, folder, &rights);
+    return error ? error : access_check(caller, &rights, wanted);
 }
 
 int access_check_removal(struct tree *tree, const struct caller *caller, struct folder folder,
@@ -36,14 +36,14 @@ int access_check_removal(struct tree *tree, const struct caller *caller, struct 
 {
     if (caller_is_root(caller))
         return 0;
-    struct entry parent;
-    int error = tree_folder(tree, folder, &parent, NULL);
+    struct attributes parent;
+    int error = tree_folder_rights(tree, folder, &parent);
     if (!error)
-        error = access_check(caller, &parent.attributes, W_OK | X_OK);
-    if (error || !(parent.attributes.mode & S_ISVTX))
+        error = access_check(caller, &parent, W_OK | X_OK);
+    if (error || !(parent.mode & S_ISVTX))
         return error;
     uid_t uid = caller->owner.uid;
-    return uid == entry->uid || uid == parent.attributes.uid ? 0 : -EPERM;
+    return uid == entry->uid || uid == parent.uid ? 0 : -EPERM;
 }
 
 mode_t access_mode_after_write(mode_t mode, uid_t writer)

@@ -4,6 +4,12 @@
 
 #include "fs/tree/rules.h"
 
+/* Asking for room may cost a system call, so a tree that has changed this much asks for as much
+ * ahead. Others take room too, so the answer is good only briefly. */
+#define ROOM_AHEAD (256 * KIB)
+#define ROOM_LIFETIME (10 * MILLISECOND)
+#define CHANGE_OVERHEAD 512
+
 static uint64_t chunk_index(struct slice key)
 {
     struct decoder decoder = {.rest = key_parse(key).name};
@@ -17,10 +23,31 @@ static int check_size(struct tree *tree, uint64_t table, uint64_t size)
     return !error && size > record_max(kind) ? -EFBIG : error;
 }
 
+static int check_room(struct tree *tree, uint64_t table, uint64_t added)
+{
+    struct allowance *allowance = &tree->allowance;
+    uint64_t cost = added + CHANGE_OVERHEAD;
+    bool is_large = allowance->asked >= ROOM_AHEAD;
+    allowance->asked += cost;
+    if (!is_large || allowance->is_refused)
+        return txn_check_room(tree->txn, table, added);
+    uint64_t now = clock_steady();
+    if (table == allowance->table && cost <= allowance->bytes && now < allowance->until) {
+        allowance->bytes -= cost;
+        return 0;
+    }
+    int error = txn_check_room(tree->txn, table, added + ROOM_AHEAD);
+    allowance->table = table;
+    allowance->bytes = error ? 0 : ROOM_AHEAD;
+    allowance->until = now + ROOM_LIFETIME;
+    allowance->is_refused = error == -ENOSPC;
+    return allowance->is_refused ? txn_check_room(tree->txn, table, added) : error;
+}
+
 int content_check(struct tree *tree, uint64_t table, uint64_t size, uint64_t added)
 {
     int error = check_size(tree, table, size);
-    return error ? error : txn_check_room(tree->txn, table, added);
+    return error ? error : check_room(tree, table, added);
 }
 
 void window_fill(const struct window *window, uint64_t start, struct slice bytes)

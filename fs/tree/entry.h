@@ -110,6 +110,11 @@ static inline void stamp_folder(struct attributes *folder, struct timespec when)
         folder->mtime = folder->ctime = when;
 }
 
+static inline bool folder_equal(struct folder a, struct folder b)
+{
+    return a.table == b.table && a.ino == b.ino;
+}
+
 /* The folder that an entry in `parent` stands for. */
 static inline struct folder subfolder(struct folder parent, uint64_t ino)
 {

@@ -12,6 +12,7 @@ struct base {
 
 enum {
     RULES_WITH_BASE = RULE_LAST_WINS | RULE_UNCHANGED,
+    RULE_OVERHEAD = 64, /* about what a rule costs in memory besides its key */
 };
 
 void rules_init(struct tree *tree)
@@ -64,9 +65,10 @@ int rules_add(struct tree *tree, struct slice key, enum rule_kind kind)
         return 0;
     struct skipnode *node = skiplist_find(&tree->rules, key);
     if (!node) {
-        node = skiplist_new_node(&tree->rules, key);
+        int error = tree_charge(tree, RULE_OVERHEAD + key.size);
+        node = error ? NULL : skiplist_new_node(&tree->rules, key);
         if (!node)
-            return -ENOMEM;
+            return error ? error : -ENOMEM;
         skiplist_insert(&tree->rules, node);
     }
     int error = note_base(tree, node, kind);

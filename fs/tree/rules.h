@@ -41,6 +41,10 @@ MUST_CHECK int tree_put_folder(struct tree *tree, struct folder folder, struct p
 MUST_CHECK int tree_delete_folder(struct tree *tree, struct folder folder);
 /* Sets a folder's times, for a change of its names. */
 MUST_CHECK int tree_touch(struct tree *tree, struct folder folder);
+/* Writes the time that tree_touch() has put off, if any. */
+MUST_CHECK int tree_finish_touch(struct tree *tree);
+/* Counts memory that the tree keeps until it ends. Returns 0 or -ENOSPC. */
+MUST_CHECK int tree_charge(struct tree *tree, uint64_t bytes);
 /* Returns 0 if the folder has no entry, else -ENOTEMPTY or an error. */
 MUST_CHECK int tree_check_empty(struct tree *tree, struct folder folder);
 /* Returns 0 if `ino` is neither the folder nor above it, else -EINVAL or an error. */

@@ -22,15 +22,25 @@ int tree_begin_beside(struct tree *tree, struct tree *other)
 
 int tree_commit(struct tree *tree)
 {
-    return txn_commit(tree->txn, rules_settle, tree);
+    int error = tree_finish_touch(tree);
+    return error ? error : txn_commit(tree->txn, rules_settle, tree);
 }
 
 void tree_end(struct tree *tree)
 {
+    if (tree->charged)
+        manager_refund(txn_manager(tree->txn), tree->charged);
     txn_end(tree->txn);
     skiplist_free_all(&tree->rules);
     buffer_free(&tree->moves);
     init(tree);
+}
+
+int tree_charge(struct tree *tree, uint64_t bytes)
+{
+    int error = manager_charge(txn_manager(tree->txn), bytes);
+    tree->charged += error ? 0 : bytes;
+    return error;
 }
 
 int tree_note_move(struct tree *tree, uint64_t ino, struct place place)
@@ -40,6 +50,9 @@ int tree_note_move(struct tree *tree, uint64_t ino, struct place place)
     uint8_t numbers[4 * VARINT_MAX];
     uint8_t *end = put_varint(put_varint(numbers, ino), place.folder.table);
     end = put_varint(put_varint(end, place.folder.ino), place.name.size);
+    int error = tree_charge(tree, end - numbers + place.name.size);
+    if (error)
+        return error;
     buffer_append(&tree->moves, numbers, end - numbers);
     buffer_append_slice(&tree->moves, place.name);
     return buffer_status(&tree->moves);
@@ -74,7 +87,8 @@ int tree_lookup(struct tree *tree, struct place place, struct entry *entry)
     return tree_folder(tree, subfolder(place.folder, entry->attributes.ino), entry, NULL);
 }
 
-int tree_folder(struct tree *tree, struct folder folder, struct entry *entry, struct head *head)
+static int read_head(struct tree *tree, struct folder folder, struct entry *entry,
+                     struct head *head)
 {
     struct key key;
     struct engine_value value;
@@ -83,11 +97,38 @@ int tree_folder(struct tree *tree, struct folder folder, struct entry *entry, st
     int error = txn_get(tree->txn, folder_key(&key, folder, TAG_HEAD), TXN_TRACKED, &value);
     if (!error && tree->guards_rights)
         error = rules_add(tree, key_slice(&key), RULE_RIGHTS);
-    if (!error)
-        error = head_decode(engine_value_slice(&value), head ? head : &ignored, entry);
+    return error ? error : head_decode(engine_value_slice(&value), head ? head : &ignored, entry);
+}
+
+int tree_folder(struct tree *tree, struct folder folder, struct entry *entry, struct head *head)
+{
+    struct key key;
+    struct engine_value value;
+    int error = read_head(tree, folder, entry, head);
     if (!error)
         error = txn_get(tree->txn, folder_key(&key, folder, TAG_TIMES), TXN_UNTRACKED, &value);
-    return error ? error : times_decode(engine_value_slice(&value), &entry->attributes);
+    if (!error)
+        error = times_decode(engine_value_slice(&value), &entry->attributes);
+    if (!error && tree->touched_at.tv_sec && folder_equal(folder, tree->touched))
+        entry->attributes.mtime = entry->attributes.ctime = tree->touched_at;
+    return error;
+}
+
+int tree_folder_rights(struct tree *tree, struct folder folder, struct attributes *attributes)
+{
+    if (!folder_equal(folder, tree->known) || txn_level(tree->txn) == TXN_READ_COMMITTED) {
+        struct entry entry;
+        int error = read_head(tree, folder, &entry, NULL);
+        if (error)
+            return error;
+        tree->known = folder;
+        tree->known_mode = entry.attributes.mode;
+        tree->known_uid = entry.attributes.uid;
+        tree->known_gid = entry.attributes.gid;
+    }
+    *attributes = (struct attributes){folder.ino, tree->known_mode, tree->known_uid,
+                                      tree->known_gid, .size = 0};
+    return 0;
 }
 
 struct listing {

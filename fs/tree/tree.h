@@ -9,6 +9,15 @@
 #include "fs/tree/entry.h"
 #include "txn/txn.h"
 
+/* What is left of the room that content_check() has asked for ahead. */
+struct allowance {
+    uint64_t table;
+    uint64_t bytes;
+    uint64_t until;  /* clock_steady() */
+    uint64_t asked;  /* by all changes so far */
+    bool is_refused; /* so room is short, and each change asks for itself */
+};
+
 struct tree {
     struct txn *txn;
     struct skiplist rules; /* what the commit must check; see rules.h */
@@ -17,6 +26,17 @@ struct tree {
     /* The owner sets this where the transaction's user could be denied something. The permissions
      * that it relied on must then still hold when it commits, whatever its level. */
     bool guards_rights;
+    uint64_t charged; /* for `rules` and `moves`, against the limit on uncommitted bytes */
+
+    /* Many changes in a row go to one folder. These spare each of them the same reads and writes.
+     */
+    struct folder known; /* zeroed, or the folder whose rights follow */
+    mode_t known_mode;
+    uid_t known_uid;
+    gid_t known_gid;
+    struct folder touched;      /* zeroed, or the folder whose names changed last */
+    struct timespec touched_at; /* zeroed, or a later time than the one that it has in `txn` */
+    struct allowance allowance;
 };
 
 struct owner {
@@ -53,6 +73,9 @@ MUST_CHECK int tree_lookup(struct tree *tree, struct place place, struct entry *
 /* `head` may be NULL. */
 MUST_CHECK int tree_folder(struct tree *tree, struct folder folder, struct entry *entry,
                            struct head *head);
+/* Gives just the folder's inode number, mode, owner and group. */
+MUST_CHECK int tree_folder_rights(struct tree *tree, struct folder folder,
+                                  struct attributes *attributes);
 
 /* Under `read-committed`: whether the transaction has written the entry. */
 bool tree_has_written(struct tree *tree, struct place place);

@@ -24,10 +24,19 @@ int tree_put_head(struct tree *tree, struct folder folder, struct place place,
 {
     struct key key;
     uint8_t bytes[ENGINE_ITEM_MAX];
+    tree->known = (struct folder){0};
     int error = rules_add(tree, folder_key(&key, folder, TAG_HEAD), RULE_UNCHANGED);
     return error
                ? error
                : txn_put(tree->txn, key_slice(&key), head_encode(bytes, place, entry), TXN_CHECKED);
+}
+
+static void forget_touch(struct tree *tree, struct folder folder)
+{
+    if (!folder_equal(folder, tree->touched))
+        return;
+    tree->touched = (struct folder){0};
+    tree->touched_at = (struct timespec){0};
 }
 
 static int put_times(struct tree *tree, struct folder folder, const struct attributes *attributes,
@@ -35,6 +44,7 @@ static int put_times(struct tree *tree, struct folder folder, const struct attri
 {
     struct key key;
     uint8_t bytes[ENGINE_ITEM_MAX];
+    forget_touch(tree, folder);
     int error = rules_add(tree, folder_key(&key, folder, TAG_TIMES), rule);
     return error ? error
                  : txn_put(tree->txn, key_slice(&key), times_encode(bytes, attributes), TXN_BLIND);
@@ -55,6 +65,8 @@ int tree_put_folder(struct tree *tree, struct folder folder, struct place place,
 int tree_delete_folder(struct tree *tree, struct folder folder)
 {
     struct key head, times;
+    tree->known = (struct folder){0};
+    forget_touch(tree, folder);
     int error = rules_add(tree, folder_key(&head, folder, TAG_HEAD), RULE_UNCHANGED);
     if (!error)
         error = rules_add(tree, folder_key(&times, folder, TAG_TIMES), RULE_EMPTY);
@@ -63,7 +75,7 @@ int tree_delete_folder(struct tree *tree, struct folder folder)
     return error ? error : txn_delete(tree->txn, key_slice(&times), TXN_BLIND);
 }
 
-int tree_touch(struct tree *tree, struct folder folder)
+static int write_touch(struct tree *tree, struct folder folder, struct timespec when)
 {
     struct key key;
     struct engine_value value;
@@ -71,8 +83,28 @@ int tree_touch(struct tree *tree, struct folder folder)
     int error = txn_get(tree->txn, folder_key(&key, folder, TAG_TIMES), TXN_UNTRACKED, &value);
     if (!error)
         error = times_decode(engine_value_slice(&value), &attributes);
-    attributes.mtime = attributes.ctime = clock_wall();
+    attributes.mtime = attributes.ctime = when;
     return error ? error : tree_save_times(tree, folder, &attributes);
+}
+
+int tree_finish_touch(struct tree *tree)
+{
+    return tree->touched_at.tv_sec ? write_touch(tree, tree->touched, tree->touched_at) : 0;
+}
+
+/* The first of several in a row is written, which adds its rule. The last is written later. */
+int tree_touch(struct tree *tree, struct folder folder)
+{
+    if (folder_equal(folder, tree->touched)) {
+        tree->touched_at = clock_wall();
+        return 0;
+    }
+    int error = tree_finish_touch(tree);
+    if (!error)
+        error = write_touch(tree, folder, clock_wall());
+    if (!error)
+        tree->touched = folder;
+    return error;
 }
 
 int tree_check_place(struct place place, mode_t mode)
@@ -88,7 +120,7 @@ int tree_new_entry(struct tree *tree, struct place place, mode_t mode, struct ow
 {
     int error = tree_check_place(place, mode);
     if (!error)
-        error = tree_folder(tree, place.folder, entry, NULL);
+        error = tree_folder_rights(tree, place.folder, &entry->attributes);
     if (error)
         return error;
     if (entry->attributes.mode & S_ISGID) {
