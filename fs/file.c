@@ -82,21 +82,54 @@ static bool is_zero(const uint8_t *bytes, size_t size)
     return bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0;
 }
 
-int file_capture(struct file *file, struct tree *tree, uint64_t table, const struct entry *entry)
+/* Bytes to copy: those of a record with a draft on top, from `start` on. */
+struct source {
+    const struct draft *draft;
+    struct tree *tree;
+    uint64_t table;
+    const struct entry *entry;
+    uint64_t start;
+};
+
+static int copy_into(struct file *file, struct source source)
 {
-    uint64_t size = entry->attributes.size;
-    file_forget_changes(file);
-    file->entry = *entry;
-    file->entry.attributes.size = 0;
-    int error = draft_resize(&file->draft, 0, size);
+    uint64_t size = draft_size(source.draft, source.entry->attributes.size) - source.start;
+    struct draft copy;
+    draft_init(&copy, file->draft.manager);
+    int error = draft_resize(&copy, 0, 0);
     uint8_t piece[16 * CHUNK_SIZE];
     for (uint64_t offset = 0; !error && offset < size; offset += sizeof piece) {
         size_t count = min_u64(sizeof piece, size - offset);
-        error = content_read(tree, table, entry, offset, count, piece);
+        error = draft_read(source.draft, source.tree, source.table, source.entry,
+                           source.start + offset, count, piece);
+        if (!error)
+            error = draft_make_room(&copy, file->table);
         if (!error && !is_zero(piece, count))
-            error = draft_write(&file->draft, 0, offset, slice_of(piece, count));
+            error = draft_write(&copy, 0, offset, slice_of(piece, count));
     }
+    if (!error)
+        error = draft_resize(&copy, 0, size);
+    draft_clear(error ? &copy : &file->draft);
+    if (!error)
+        file->draft = copy;
     return error;
+}
+
+int file_copy(struct file *file, struct file *source, uint64_t start)
+{
+    return copy_into(file, (struct source){&source->draft, &source->snapshot, source->table,
+                                           &source->entry, start});
+}
+
+int file_capture(struct file *file, struct tree *tree, struct place place,
+                 const struct entry *entry)
+{
+    file_forget_changes(file);
+    if (!is_chunked(&entry->attributes) || tree_is_untouched(tree, place))
+        return file_remember(file, tree, place.folder.table, entry);
+    file->entry = *entry;
+    file->entry.attributes.size = 0;
+    return copy_into(file, (struct source){&file->draft, tree, place.folder.table, entry, 0});
 }
 
 void file_book(struct file *file, uint64_t *ledger)
@@ -104,7 +137,7 @@ void file_book(struct file *file, uint64_t *ledger)
     if (file->ledger)
         *file->ledger -= file->booked;
     file->ledger = ledger;
-    file->booked = file->draft.charged;
+    file->booked = draft_bytes(&file->draft);
     if (ledger)
         *ledger += file->booked;
 }
@@ -142,11 +175,26 @@ int file_read(struct file *file, uint64_t offset, size_t size, struct buffer *ou
                  : -ENOMEM;
 }
 
+/* No commit will ever empty the draft of a file without a name, so that takes the record's own
+ * bytes in, and can then move to a stage. */
+static int make_room(struct file *file)
+{
+    if (file->state == FILE_DETACHED && file->draft.kept > 0 && draft_is_full(&file->draft)) {
+        int error = file_copy(file, file, 0);
+        if (error)
+            return error;
+    }
+    return draft_make_room(&file->draft, file->table);
+}
+
 int file_write(struct file *file, bool append, uint64_t offset, struct slice bytes, uid_t writer)
 {
     uint64_t base_size = file->entry.attributes.size;
-    int error = append ? draft_append(&file->draft, base_size, bytes)
-                       : draft_write(&file->draft, base_size, offset, bytes);
+    int error = make_room(file);
+    if (error)
+        return error;
+    error = append ? draft_append(&file->draft, base_size, bytes)
+                   : draft_write(&file->draft, base_size, offset, bytes);
     struct attribute_change change = attribute_change_for_write(file_attributes(file).mode, writer);
     if (!error)
         attribute_change_merge(&file->change, &change);

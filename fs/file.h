@@ -49,9 +49,11 @@ void file_drop(struct file *file);
 /* Notes the entry that `tree` has for the file, which must be a committed one. */
 MUST_CHECK int file_remember(struct file *file, struct tree *tree, uint64_t table,
                              const struct entry *entry);
-/* Copies the bytes out of a transaction that is about to remove the record. */
-MUST_CHECK int file_capture(struct file *file, struct tree *tree, uint64_t table,
+/* Keeps the bytes that a transaction is about to remove from that place. */
+MUST_CHECK int file_capture(struct file *file, struct tree *tree, struct place place,
                             const struct entry *entry);
+/* Replaces the file's bytes with those of `source` from `start` on. A failure changes nothing. */
+MUST_CHECK int file_copy(struct file *file, struct file *source, uint64_t start);
 
 /* Counts the draft's bytes in `ledger`, and no longer in the last one. Accepts NULL. */
 void file_book(struct file *file, uint64_t *ledger);

@@ -7,7 +7,8 @@
 void status_from(const struct view *view, const struct attributes *attributes, struct stat *status)
 {
     enum {
-        BEST_WRITE_SIZE = 128 * 1024,
+        BEST_SIZE = 128 * 1024,
+        BEST_SIZE_IF_LARGE = 1024 * 1024, /* the most that one request carries */
     };
     *status = (struct stat){
         .st_ino = view_public_ino(view, attributes->ino),
@@ -16,7 +17,7 @@ void status_from(const struct view *view, const struct attributes *attributes, s
         .st_uid = attributes->uid,
         .st_gid = attributes->gid,
         .st_size = (off_t)attributes->size,
-        .st_blksize = BEST_WRITE_SIZE,
+        .st_blksize = attributes->size < 8 * MIB ? BEST_SIZE : BEST_SIZE_IF_LARGE,
         .st_blocks = (blkcnt_t)divide_up(attributes->size, 512),
         .st_atim = attributes->atime,
         .st_mtim = attributes->mtime,
@@ -194,7 +195,7 @@ int record_prepare_removal(struct op *op, struct node *node)
     int error = record_resolve(op, node, &entry);
     if (error || view_is_outside(node->view))
         return error;
-    return file_capture(node->file, op->tree, node->folder.table, &entry);
+    return file_capture(node->file, op->tree, node_place(node), &entry);
 }
 
 void record_note_removal(struct op *op, struct node *node)

@@ -92,6 +92,9 @@ static bool renew_snapshots(struct op *op, uint64_t now)
     bool any_due = false;
     LIST_EACH(struct node, node, &op->view->nodes.open, open_link) {
         struct entry entry;
+        LIST_EACH(struct record_handle, handle, &node->handles, link)
+            stage_renew(&record_file(handle)->draft.stage);
+        stage_renew(&node->file->draft.stage);
         if (node->file->snapshot.txn && node->anchor.tick < manager_durable(op->fs->manager).tick &&
             (op_read(op, op->view) || record_resolve(op, node, &entry)))
             continue;

@@ -66,33 +66,6 @@ static int check_fit(struct op *op, struct record_handle *handle, uint64_t end, 
     return content_check(op->tree, node->folder.table, end, op->fs->drafted[kind] + added);
 }
 
-static int write_record(struct op *op, struct handle *base, const struct fuse_file_info *info,
-                        uint64_t offset, struct slice bytes)
-{
-    struct record_handle *handle = record_handle_of(base);
-    bool append = info->flags & O_APPEND;
-    int error = refresh(op, handle);
-    if (!op->view)
-        return error;
-    struct file *file = record_file(handle);
-    last_writer_note(&handle->writer, op_thread(op));
-    handle_expect_release(op->fs, base, false);
-    if (!error)
-        error = handle->spoiled;
-    if (!error)
-        error = check_fit(op, handle, (append ? file_attributes(file).size : offset) + bytes.size,
-                          bytes.size);
-    if (!error)
-        error = file_write(file, append, offset, bytes, op_owner(op).uid);
-    file_book(file, file->ledger);
-    if (error && handle->replacing)
-        handle->spoiled = error;
-    handle->dirty |= !error;
-    if (!error && (file->state == FILE_STORED || (file->state == FILE_NEW && append)))
-        record_schedule(file);
-    return error;
-}
-
 static bool has_work(const struct record_handle *handle)
 {
     const struct file *file = handle->node->file;
@@ -118,6 +91,43 @@ static int commit(struct op *op, struct record_handle *handle)
     if (!error)
         handle->dirty = false;
     return error ? error : handle->spoiled;
+}
+
+/* Appends and writes in place may commit at any time, which is what bounds their draft. */
+static int commit_if_full(struct op *op, struct record_handle *handle)
+{
+    op_lock(op, handle->node->view);
+    const struct file *file = record_file(handle);
+    if (file->state == FILE_DETACHED || file->draft.kept == 0 || !draft_is_full(&file->draft))
+        return 0;
+    return commit(op, handle);
+}
+
+static int write_record(struct op *op, struct handle *base, const struct fuse_file_info *info,
+                        uint64_t offset, struct slice bytes)
+{
+    struct record_handle *handle = record_handle_of(base);
+    bool append = info->flags & O_APPEND;
+    int error = commit_if_full(op, handle);
+    if (!error)
+        error = refresh(op, handle);
+    struct file *file = record_file(handle);
+    last_writer_note(&handle->writer, op_thread(op));
+    handle_expect_release(op->fs, base, false);
+    if (!error)
+        error = handle->spoiled;
+    if (!error)
+        error = check_fit(op, handle, (append ? file_attributes(file).size : offset) + bytes.size,
+                          bytes.size);
+    if (!error)
+        error = file_write(file, append, offset, bytes, op_owner(op).uid);
+    file_book(file, file->ledger);
+    if (error && handle->replacing)
+        handle->spoiled = error;
+    handle->dirty |= !error;
+    if (!error && (file->state == FILE_STORED || (file->state == FILE_NEW && append)))
+        record_schedule(file);
+    return error;
 }
 
 static int flush_record(struct op *op, struct handle *base)
@@ -171,14 +181,7 @@ static int keep_later_writes(struct op *op, struct record_handle *handle, bool *
     uint64_t size = file_attributes(node->file).size, start = handle->replaced_size;
     *superseded = entry.attributes.content != handle->own->entry.attributes.content ||
                   (start == 0 && size > 0) || (start > 0 && node->file->draft.kept == 0);
-    if (*superseded || size <= start)
-        return 0;
-    struct buffer appended = {0};
-    error = file_read(node->file, start, size - start, &appended);
-    if (!error)
-        error = draft_write(&handle->own->draft, 0, 0, buffer_slice(&appended));
-    buffer_free(&appended);
-    return error;
+    return *superseded || size <= start ? 0 : file_copy(handle->own, node->file, start);
 }
 
 /* Its writer has gone on. If the commit has to wait at the gate, that one's next writes must land

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "fs/fs.h"
+#include "fs/file.h"
 
 struct view *view_new(struct fs *fs, enum view_state state)
 {
@@ -97,6 +97,11 @@ void view_end(struct view *view, enum view_state state)
         view->reads = txn_read_count(view->tree.txn);
         view->writes = txn_write_count(view->tree.txn);
         tree_end(&view->tree);
+        /* Nothing can be read here any more, so what removed records kept of the store can go. */
+        LIST_EACH(struct node, node, &view->nodes.open, open_link) {
+            file_forget_changes(node->file);
+            tree_end(&node->file->snapshot);
+        }
         if (view->exclusive)
             gate_release(&fs->manager->gate, &view->ticket);
         fs->views.ended++;

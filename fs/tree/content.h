@@ -3,6 +3,7 @@
  * The functions that change bytes update `entry` but not its times, and the caller saves it. */
 #pragma once
 
+#include "fs/tree/chunks.h"
 #include "fs/tree/tree.h"
 
 #define HOT_RECORD_MAX (64 * MIB)
@@ -17,16 +18,6 @@ static inline uint64_t record_max(enum engine_kind kind)
  * -EFBIG, -ENOSPC or -EIO. Not for use inside a scan. */
 MUST_CHECK int content_check(struct tree *tree, uint64_t table, uint64_t size, uint64_t added);
 
-/* The part of a record that a reader wants, and where it goes. */
-struct window {
-    uint64_t offset;
-    size_t size;
-    uint8_t *out;
-};
-
-/* Copies what the window shows of `bytes`, which lie at `start` in the record. */
-void window_fill(const struct window *window, uint64_t start, struct slice bytes);
-
 /* Fills all `size` bytes of `out`, with zeroes beyond the end. */
 MUST_CHECK int content_read(struct tree *tree, uint64_t table, const struct entry *entry,
                             uint64_t offset, size_t size, uint8_t *out);
@@ -37,6 +28,9 @@ MUST_CHECK int content_resize(struct tree *tree, uint64_t table, struct entry *e
                               uint64_t size);
 
 /* The rest is for the tree's own source files. */
+
+/* Returns -EFBIG if the table's engine takes no record of that size. */
+MUST_CHECK int content_check_size(struct tree *tree, uint64_t table, uint64_t size);
 
 /* Under `read-committed` the first leaves committed chunks to the commit, which calls the second.
  */

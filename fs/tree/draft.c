@@ -5,6 +5,7 @@
 enum {
     /* An extent grows up to this size. Beyond it, doubling its memory would waste too much. */
     EXTENT_MAX = 1024 * 1024,
+    EXTENT_OVERHEAD = 320, /* about what the smallest one costs */
 };
 
 void draft_init(struct draft *draft, struct manager *manager)
@@ -12,14 +13,48 @@ void draft_init(struct draft *draft, struct manager *manager)
     *draft = (struct draft){.manager = manager, .kept = UINT64_MAX};
 }
 
-void draft_clear(struct draft *draft)
+static void free_bytes(struct draft *draft)
 {
     for (size_t i = 0; i < draft->extent_count; i++)
         buffer_free(&draft->extents[i].bytes);
     free(draft->extents);
     buffer_free(&draft->tail);
     manager_refund(draft->manager, draft->charged);
+    draft->extents = NULL;
+    draft->extent_count = draft->extent_capacity = draft->charged = 0;
+}
+
+void draft_clear(struct draft *draft)
+{
+    free_bytes(draft);
+    stage_close(&draft->stage);
     draft_init(draft, draft->manager);
+}
+
+bool draft_is_full(const struct draft *draft)
+{
+    return draft->charged + draft->extent_count * EXTENT_OVERHEAD >= DRAFT_MEMORY;
+}
+
+uint64_t draft_bytes(const struct draft *draft)
+{
+    return draft->charged + draft->stage.written;
+}
+
+/* A draft that keeps nothing has no tail. */
+int draft_make_room(struct draft *draft, uint64_t table)
+{
+    if (draft->kept > 0 || !draft_is_full(draft))
+        return 0;
+    int error = stage_open(&draft->stage, draft->manager, table);
+    for (size_t i = 0; !error && i < draft->extent_count; i++)
+        error = stage_write(&draft->stage, draft->extents[i].offset,
+                            buffer_slice(&draft->extents[i].bytes));
+    if (error)
+        stage_close(&draft->stage);
+    else
+        free_bytes(draft);
+    return error;
 }
 
 static uint64_t tail_offset(const struct draft *draft, uint64_t base_size)
@@ -105,6 +140,11 @@ static int fill_gap(struct draft *draft, size_t index, uint64_t offset, struct s
 
 int draft_write(struct draft *draft, uint64_t base_size, uint64_t offset, struct slice bytes)
 {
+    if (stage_is_open(&draft->stage)) {
+        int error = stage_write(&draft->stage, offset, bytes);
+        draft->size_min = max_u64(draft->size_min, draft->stage.size);
+        return error;
+    }
     int error = fix_tail(draft, base_size);
     draft->active = true;
     while (!error && bytes.size) {
@@ -134,7 +174,10 @@ int draft_append(struct draft *draft, uint64_t base_size, struct slice bytes)
 
 int draft_resize(struct draft *draft, uint64_t base_size, uint64_t size)
 {
-    int error = fix_tail(draft, base_size);
+    if (size == 0)
+        draft_clear(draft);
+    int error =
+        stage_is_open(&draft->stage) ? stage_cut(&draft->stage, size) : fix_tail(draft, base_size);
     if (error)
         return error;
     while (draft->extent_count > 0) {
@@ -155,11 +198,13 @@ int draft_resize(struct draft *draft, uint64_t base_size, uint64_t size)
 int draft_read(const struct draft *draft, struct tree *tree, uint64_t table,
                const struct entry *base, uint64_t offset, size_t size, uint8_t *out)
 {
+    struct window window = {offset, size, out};
+    if (stage_is_open(&draft->stage))
+        return stage_read(&draft->stage, window);
     uint64_t base_end = min_u64(base->attributes.size, draft->kept);
     size_t from_base = min_u64(size, max_u64(base_end, offset) - offset);
     int error = content_read(tree, table, base, offset, from_base, out);
     memset(out + from_base, 0, size - from_base);
-    struct window window = {offset, size, out};
     for (size_t i = first_reaching(draft, offset);
          i < draft->extent_count && draft->extents[i].offset < offset + size; i++)
         window_fill(&window, draft->extents[i].offset, buffer_slice(&draft->extents[i].bytes));
@@ -172,6 +217,8 @@ int draft_apply(const struct draft *draft, struct tree *tree, uint64_t table, st
     int error = 0;
     if (draft->kept < entry->attributes.size)
         error = content_resize(tree, table, entry, draft->kept);
+    if (!error && stage_is_open(&draft->stage))
+        error = stage_apply(&draft->stage, tree, table, entry);
     for (size_t i = 0; !error && i < draft->extent_count; i++)
         error = content_write(tree, table, entry, draft->extents[i].offset,
                               buffer_slice(&draft->extents[i].bytes));

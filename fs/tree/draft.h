@@ -1,9 +1,14 @@
 /* Writes to one record that are not committed yet, kept apart from the bytes that they lie over.
  * They can therefore be laid over whatever the record holds when they commit, which is why a
- * command outside a transaction never conflicts, and concurrent appends are all kept. */
+ * command outside a transaction never conflicts, and concurrent appends are all kept.
+ *
+ * A draft that keeps none of the record's own bytes can move to a stage, and needs little memory
+ * from then on. Any other stays small only by being committed. */
 #pragma once
 
-#include "fs/tree/content.h"
+#include "fs/tree/stage.h"
+
+#define DRAFT_MEMORY (2 * MIB)
 
 struct extent {
     uint64_t offset;
@@ -20,6 +25,7 @@ struct draft {
     size_t extent_capacity;
     struct buffer tail; /* appended bytes, which follow whatever the end turns out to be */
     uint64_t charged;   /* against the store's limit on uncommitted bytes */
+    struct stage stage; /* if it is open, it has all bytes, and there are no extents and no tail */
 };
 
 void draft_init(struct draft *draft, struct manager *manager);
@@ -29,7 +35,14 @@ void draft_clear(struct draft *draft);
 /* `base_size` is always the size of the record underneath. */
 uint64_t draft_size(const struct draft *draft, uint64_t base_size);
 
-/* These return 0, -ENOMEM or -ENOSPC. */
+/* Whether it holds DRAFT_MEMORY or more in memory. */
+bool draft_is_full(const struct draft *draft);
+/* About how many bytes its commit will write. */
+uint64_t draft_bytes(const struct draft *draft);
+/* Moves a full draft to a stage for that table, if it can have one. A failure changes nothing. */
+MUST_CHECK int draft_make_room(struct draft *draft, uint64_t table);
+
+/* These return 0, -ENOMEM, -ENOSPC or -EIO. */
 MUST_CHECK int draft_append(struct draft *draft, uint64_t base_size, struct slice bytes);
 MUST_CHECK int draft_write(struct draft *draft, uint64_t base_size, uint64_t offset,
                            struct slice bytes);

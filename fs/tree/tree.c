@@ -79,6 +79,15 @@ int tree_find(struct tree *tree, struct place place, struct entry *entry)
     return error ? error : entry_decode(engine_value_slice(&value), entry);
 }
 
+bool tree_is_untouched(struct tree *tree, struct place place)
+{
+    struct key key;
+    struct engine_value own, committed;
+    return txn_get(tree->txn, entry_key(&key, place), TXN_UNTRACKED, &own) == 0 &&
+           txn_get(tree->txn, key_slice(&key), TXN_COMMITTED, &committed) == 0 &&
+           slice_equal(engine_value_slice(&own), engine_value_slice(&committed));
+}
+
 int tree_lookup(struct tree *tree, struct place place, struct entry *entry)
 {
     int error = tree_find(tree, place, entry);

@@ -79,6 +79,8 @@ MUST_CHECK int tree_folder_rights(struct tree *tree, struct folder folder,
 
 /* Under `read-committed`: whether the transaction has written the entry. */
 bool tree_has_written(struct tree *tree, struct place place);
+/* Whether the transaction has left the entry as it is in its snapshot. */
+bool tree_is_untouched(struct tree *tree, struct place place);
 
 /* Returns as an item_visitor does. */
 typedef int name_visitor(void *context, struct slice name, mode_t type, uint64_t ino);
