@@ -9,9 +9,8 @@ struct mapping {
     bulk_time bulk;
 };
 
-/* Serves the anchors from its first mapping up to `end`. */
+/* Never empty. A mapping serves the anchors up to the next one that is left. */
 struct index {
-    hot_time end;
     size_t count;
     struct mapping mappings[CSR_INDEX_ENTRIES];
 };
@@ -33,9 +32,6 @@ static int add_mapping(struct csr *csr, struct mapping mapping)
             free(fresh);
             return -ENOMEM;
         }
-        if (open)
-            open->end = mapping.anchor;
-        fresh->end.tick = UINT64_MAX;
         fresh->count = 0;
         open = csr->indexes[csr->count++] = fresh;
     }
@@ -67,14 +63,25 @@ void csr_close(struct csr *csr)
     free(csr);
 }
 
-/* The last mapping at or before the anchor. Most anchors are young, so it looks from the end. */
+/* The number of the last index that starts at or before the anchor. */
+static size_t find_index(const struct csr *csr, engine_time anchor)
+{
+    size_t low = 0, high = csr->count;
+    while (high - low > 1) {
+        size_t middle = (low + high) / 2;
+        if (csr->indexes[middle]->mappings[0].anchor.tick <= anchor)
+            low = middle;
+        else
+            high = middle;
+    }
+    INVARIANT(csr->indexes[low]->mappings[0].anchor.tick <= anchor);
+    return low;
+}
+
+/* The last mapping at or before the anchor. */
 static bulk_time find(const struct csr *csr, hot_time anchor)
 {
-    size_t number = csr->count - 1;
-    while (number > 0 && csr->indexes[number]->mappings[0].anchor.tick > anchor.tick)
-        number--;
-    const struct index *index = csr->indexes[number];
-    INVARIANT(index->mappings[0].anchor.tick <= anchor.tick && anchor.tick < index->end.tick);
+    const struct index *index = csr->indexes[find_index(csr, anchor.tick)];
     size_t low = 0, high = index->count;
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
@@ -112,19 +119,50 @@ static engine_time find_bound(const struct csr *csr, engine_time anchor)
     return anchor ? find(csr, (hot_time){anchor}).tick : 0;
 }
 
-struct horizon csr_recycle(struct csr *csr, const struct horizon *anchors, engine_time *times)
+/* Of the first `count` indexes, keeps the mappings that serve a pinned anchor, and packs them to
+ * the front. Returns how many there are. The indexes' own counts stay as they were. */
+static size_t pack(struct csr *csr, size_t count, const struct horizon *anchors)
 {
-    pthread_mutex_lock(&csr->mutex);
-    size_t kept = 0;
-    for (size_t i = 0; i < csr->count; i++) {
-        struct index *index = csr->indexes[i];
-        if (horizon_sees(anchors, index->mappings[0].anchor.tick, index->end.tick))
+    size_t kept = 0, pin = 0;
+    for (size_t number = 0; number < count; number++) {
+        const struct index *index = csr->indexes[number];
+        for (size_t i = 0; i < index->count && pin < anchors->pinned_count; i++) {
+            const struct mapping *next =
+                i + 1 < index->count ? &index->mappings[i + 1] : csr->indexes[number + 1]->mappings;
+            if (anchors->pinned[pin] >= next->anchor.tick)
+                continue;
+            while (pin < anchors->pinned_count && anchors->pinned[pin] < next->anchor.tick)
+                pin++;
+            csr->indexes[kept / CSR_INDEX_ENTRIES]->mappings[kept % CSR_INDEX_ENTRIES] =
+                index->mappings[i];
+            kept++;
+        }
+    }
+    return kept;
+}
+
+static void shrink(struct csr *csr, const struct horizon *anchors)
+{
+    size_t old = find_index(csr, anchors->floor);
+    size_t left = pack(csr, old, anchors), kept = 0;
+    for (size_t number = 0; number < csr->count; number++) {
+        struct index *index = csr->indexes[number];
+        if (number < old) {
+            index->count = min_u64(left, CSR_INDEX_ENTRIES);
+            left -= index->count;
+        }
+        if (index->count)
             csr->indexes[kept++] = index;
         else
             free(index);
     }
     csr->count = kept;
+}
 
+struct horizon csr_recycle(struct csr *csr, const struct horizon *anchors, engine_time *times)
+{
+    pthread_mutex_lock(&csr->mutex);
+    shrink(csr, anchors);
     struct horizon bulk = {
         .pinned = times,
         .floor = find_bound(csr, anchors->floor),

@@ -24,8 +24,9 @@ bulk_time csr_select(struct csr *csr, hot_time anchor);
  * Returns 0, -ENOMEM, or -EAGAIN if the pair would cross another. */
 MUST_CHECK int csr_commit(struct csr *csr, hot_time anchor, bulk_time bulk);
 
-/* Drops every closed index in which no anchor of the horizon lies, and says which bulk snapshots
- * those anchors would get if they crossed over now. `times` has room for the pinned ones. */
+/* Packs the indexes below the floor down to the mappings of the pinned anchors, and says which bulk
+ * snapshots the horizon's anchors would get if they crossed over now. `times` has room for the
+ * pinned ones. */
 struct horizon csr_recycle(struct csr *csr, const struct horizon *anchors, engine_time *times);
 
 void csr_count(struct csr *csr, counter_visitor *visit, void *context);
