@@ -28,6 +28,12 @@ struct skiplist {
     uint64_t random;
 };
 
+/* Where the writer last was: on each level the node before that place, or NULL for the list's
+ * start. A zeroed finger is valid, and stays so while every insert and unlink goes through it. */
+struct skipfinger {
+    struct skipnode *before[SKIPLIST_LEVELS];
+};
+
 /* `payload_size` must be a multiple of 8. */
 void skiplist_init(struct skiplist *list, size_t payload_size);
 
@@ -39,9 +45,21 @@ void skiplist_free_all(struct skiplist *list);
 /* The bytes that the node was allocated with. */
 size_t skiplist_node_size(const struct skiplist *list, const struct skipnode *node);
 
+/* The steps of skiplist_new_node(), for an owner that allocates and frees by itself. */
+int skiplist_draw_height(struct skiplist *list);
+size_t skiplist_size_for(const struct skiplist *list, int height, size_t key_size);
+struct skipnode *skiplist_place_node(const struct skiplist *list, void *memory, int height,
+                                     struct slice key);
+
 /* The key must be absent. */
 void skiplist_insert(struct skiplist *list, struct skipnode *node);
 void skiplist_unlink(struct skiplist *list, struct skipnode *node);
+
+/* For the writer. These take constant time while the keys ascend closely. */
+void skiplist_insert_near(struct skiplist *list, struct skipfinger *finger, struct skipnode *node);
+void skiplist_unlink_near(struct skiplist *list, struct skipfinger *finger, struct skipnode *node);
+struct skipnode *skiplist_find_near(struct skiplist *list, struct skipfinger *finger,
+                                    struct slice key);
 
 struct skipnode *skiplist_find(struct skiplist *list, struct slice key);
 /* The first node of `range` in that direction, and the one after `node`; NULL at the end. */

@@ -1,80 +1,11 @@
-/* The hot engine's reads, checkpoints, start and end. */
+/* The hot engine's checkpoints, counters, start and end. */
 #include <stdlib.h>
 
-#include "base/epoch.h"
 #include "engines/hot/hot_state.h"
 
 enum {
     FRAME_TARGET = 256 * 1024,
 };
-
-static struct hot_version *newest_version(struct skipnode *node)
-{
-    return atomic_load_explicit(&hot_slot(node)->newest, memory_order_acquire);
-}
-
-/* Returns NULL if the key has no value at `time`. */
-static struct hot_version *version_at(struct skipnode *node, engine_time time)
-{
-    struct hot_version *version = newest_version(node);
-    while (version && version->time > time)
-        version = atomic_load_explicit(&version->older, memory_order_acquire);
-    return version && !version->deleted ? version : NULL;
-}
-
-static int get(struct engine *engine, engine_time time, struct slice key,
-               struct engine_value *value)
-{
-    epoch_enter();
-    struct skipnode *node = hot_index_find(&hot_of(engine)->index, key);
-    struct hot_version *version = node ? version_at(node, time) : NULL;
-    if (version) {
-        value->size = version->size;
-        memcpy(value->data, version->data, version->size);
-    }
-    epoch_leave();
-    return version ? 0 : -ENOENT;
-}
-
-static int scan(struct engine *engine, engine_time time, struct range range,
-                enum direction direction, item_visitor *visit, void *context)
-{
-    struct skiplist *order = &hot_of(engine)->index.order;
-    int status = 0;
-    epoch_enter();
-    for (struct skipnode *node = skiplist_first(order, range, direction); node && !status;
-         node = skiplist_step(order, node, range, direction)) {
-        struct hot_version *version = version_at(node, time);
-        if (version)
-            status = visit(context, skipnode_key(node), slice_of(version->data, version->size));
-    }
-    epoch_leave();
-    return visit_result(status);
-}
-
-static int changed(struct engine *engine, engine_time since, struct slice key)
-{
-    epoch_enter();
-    struct skipnode *node = hot_index_find(&hot_of(engine)->index, key);
-    bool newer = node && newest_version(node)->time > since;
-    epoch_leave();
-    return newer;
-}
-
-static int scan_changed(struct engine *engine, engine_time since, struct range range,
-                        item_visitor *visit, void *context)
-{
-    struct skiplist *order = &hot_of(engine)->index.order;
-    int status = 0;
-    epoch_enter();
-    for (struct skipnode *node = skiplist_first(order, range, FORWARD); node && !status;
-         node = skiplist_step(order, node, range, FORWARD)) {
-        if (newest_version(node)->time > since)
-            status = visit(context, skipnode_key(node), slice_of(NULL, 0));
-    }
-    epoch_leave();
-    return visit_result(status);
-}
 
 static engine_time now(struct engine *engine)
 {
@@ -123,7 +54,7 @@ static int checkpoint_write(struct engine *engine, struct checkpoint_writer *fil
     do {
         frame.changes.size = 0;
         frame.resume_size = 0;
-        error = scan(engine, hot->checkpoint_time, rest, FORWARD, add_to_frame, &frame);
+        error = hot_scan(engine, hot->checkpoint_time, rest, FORWARD, add_to_frame, &frame);
         if (!error)
             error = checkpoint_writer_add(file, buffer_slice(&frame.changes));
         rest.low = slice_of(memcpy(start, frame.resume, frame.resume_size), frame.resume_size);
@@ -134,6 +65,11 @@ static int checkpoint_write(struct engine *engine, struct checkpoint_writer *fil
 
 static void checkpoint_end(UNUSED struct engine *engine, UNUSED bool published)
 {
+}
+
+static uint64_t checkpoint_cost(struct engine *engine)
+{
+    return hot_of(engine)->live_bytes;
 }
 
 static uint64_t size(struct engine *engine)
@@ -154,34 +90,33 @@ static int failure(UNUSED struct engine *engine)
 
 static void count(struct engine *engine, counter_visitor *visit, void *context)
 {
-    visit(context, "hot.bytes", hot_of(engine)->memory);
-    visit(context, "hot.bytes_max", hot_of(engine)->options.memory_max);
+    struct hot *hot = hot_of(engine);
+    visit(context, "hot.bytes", hot->memory);
+    visit(context, "hot.bytes_max", hot->options.memory_max);
+    visit(context, "hot.heap_bytes", hot->heap.bytes);
+    visit(context, "hot.keys", hot->keys);
+    visit(context, "hot.graveyard", hot->graves);
+    visit(context, "hot.burials", hot->burials);
+    visit(context, "hot.collector_visits", hot->visits);
 }
 
 static void close_engine(struct engine *engine)
 {
     struct hot *hot = hot_of(engine);
-    for (struct skipnode *node = hot->index.order.first[0]; node; node = skipnode_next(node)) {
-        for (struct hot_version *version = newest_version(node), *older; version; version = older) {
-            older = version->older;
-            free(version);
-        }
-    }
-    for (size_t i = 0; i < hot->retired.count; i++)
-        free(hot->retired.items[i]);
+    while (hot->retired.count)
+        hot_queue_free_front(&hot->retired, &hot->heap);
     hot_index_destroy(&hot->index);
-    free(hot->retired.items);
-    free(hot->fresh.items);
-    free(hot->held.items);
+    hot_heap_destroy(&hot->heap);
+    free(hot->keepers);
     free(hot->staged);
     free(hot);
 }
 
 static const struct engine_ops hot_ops = {
-    .get = get,
-    .scan = scan,
-    .changed = changed,
-    .scan_changed = scan_changed,
+    .get = hot_get,
+    .scan = hot_scan,
+    .changed = hot_changed,
+    .scan_changed = hot_scan_changed,
     .now = now,
     .pre_commit = hot_pre_commit,
     .post_commit = hot_post_commit,
@@ -195,7 +130,7 @@ static const struct engine_ops hot_ops = {
     .checkpoint_begin = checkpoint_begin,
     .checkpoint_write = checkpoint_write,
     .checkpoint_end = checkpoint_end,
-    .checkpoint_cost = size,
+    .checkpoint_cost = checkpoint_cost,
     .failure = failure,
     .count = count,
     .close = close_engine,
@@ -225,9 +160,10 @@ int hot_open(const struct hot_options *options, struct checkpoint_reader *checkp
     hot->engine.ops = &hot_ops;
     hot->options = *options;
     pthread_mutex_init(&hot->writer, NULL);
-    int error = hot_index_init(&hot->index);
-    if (!error)
-        error = load(hot, checkpoint);
+    hot_heap_init(&hot->heap);
+    hot_index_init(&hot->index, sizeof(struct hot_slot), &hot->heap, &hot->retired);
+    skiplist_init(&hot->graveyard, sizeof(struct hot_slot));
+    int error = load(hot, checkpoint);
     if (error)
         close_engine(&hot->engine);
     else

@@ -1,0 +1,169 @@
+#include "engines/hot/hot_heap.h"
+
+#include <sys/mman.h>
+
+#include "base/array.h"
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#define FORBID(address, size) ASAN_POISON_MEMORY_REGION(address, size)
+#define ALLOW(address, size) ASAN_UNPOISON_MEMORY_REGION(address, size)
+#else
+#define FORBID(address, size) (void)0
+#define ALLOW(address, size) (void)0
+#endif
+
+enum {
+    SLAB_SIZE = 64 * 1024,
+    REGION_SLABS = 64,
+    REGION_SIZE = (REGION_SLABS + 1) * SLAB_SIZE, /* one more, so that the slabs can be aligned */
+    SPARE_MAX = 32,
+};
+
+struct hole {
+    struct hole *next;
+};
+
+/* Lies at a multiple of SLAB_SIZE, so an object's address leads to it. */
+struct slab {
+    struct list link;
+    struct hole *holes;
+    uint32_t used;  /* objects */
+    uint32_t fresh; /* the offset from which nothing has been given out yet */
+};
+
+void hot_heap_init(struct hot_heap *heap)
+{
+    *heap = (struct hot_heap){0};
+    for (size_t i = 0; i < HOT_HEAP_CLASSES; i++)
+        list_init(&heap->roomy[i]);
+    list_init(&heap->spare);
+}
+
+void hot_heap_destroy(struct hot_heap *heap)
+{
+    for (size_t i = 0; i < heap->region_count; i++) {
+        ALLOW(heap->regions[i], REGION_SIZE);
+        munmap(heap->regions[i], REGION_SIZE);
+    }
+    free(heap->regions);
+    free(heap->vacant);
+}
+
+static void *map(size_t size)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return memory == MAP_FAILED ? NULL : memory;
+}
+
+static struct slab *slab_of(void *address)
+{
+    return (struct slab *)((uint8_t *)address - (uintptr_t)address % SLAB_SIZE);
+}
+
+static int add_region(struct hot_heap *heap)
+{
+    size_t count = heap->region_count + 1;
+    if (ARRAY_RESERVE(heap->regions, heap->region_capacity, count) ||
+        ARRAY_RESERVE(heap->vacant, heap->vacant_capacity, count * REGION_SLABS))
+        return -ENOMEM;
+    uint8_t *region = map(REGION_SIZE);
+    if (!region)
+        return -ENOMEM;
+    heap->regions[heap->region_count++] = region;
+    for (size_t i = REGION_SLABS; i > 0; i--)
+        heap->vacant[heap->vacant_count++] = slab_of(region + i * SLAB_SIZE);
+    return 0;
+}
+
+static struct slab *new_slab(struct hot_heap *heap)
+{
+    struct slab *slab;
+    if (heap->spare_count) {
+        slab = CONTAINER_OF(heap->spare.previous, struct slab, link);
+        list_remove(&slab->link);
+        heap->spare_count--;
+    } else {
+        if (!heap->vacant_count && add_region(heap))
+            return NULL;
+        slab = heap->vacant[--heap->vacant_count];
+        heap->bytes += SLAB_SIZE;
+    }
+    *slab = (struct slab){.fresh = sizeof *slab};
+    return slab;
+}
+
+static void release_slab(struct hot_heap *heap, struct slab *slab)
+{
+    list_remove(&slab->link);
+    if (heap->spare_count < SPARE_MAX || madvise(slab, SLAB_SIZE, MADV_DONTNEED)) {
+        list_append(&heap->spare, &slab->link);
+        heap->spare_count++;
+    } else {
+        heap->vacant[heap->vacant_count++] = slab;
+        heap->bytes -= SLAB_SIZE;
+    }
+}
+
+static struct list *roomy_slabs(struct hot_heap *heap, size_t cost)
+{
+    size_t fine = min_u64(cost, HOT_HEAP_FINE_MAX);
+    return &heap->roomy[fine / 8 + (cost - fine) / 64 - 1];
+}
+
+static bool is_full(const struct slab *slab, size_t cost)
+{
+    return !slab->holes && slab->fresh + cost > SLAB_SIZE;
+}
+
+static void *take_object(struct slab *slab, size_t cost)
+{
+    void *object = slab->holes ? (void *)slab->holes : (uint8_t *)slab + slab->fresh;
+    ALLOW(object, cost);
+    if (slab->holes)
+        slab->holes = slab->holes->next;
+    else
+        slab->fresh += cost;
+    slab->used++;
+    if (is_full(slab, cost))
+        list_remove(&slab->link);
+    return object;
+}
+
+void *hot_heap_allocate(struct hot_heap *heap, size_t size)
+{
+    size_t cost = hot_heap_cost(size);
+    if (cost > HOT_HEAP_SMALL_MAX) {
+        void *object = map(cost);
+        heap->bytes += object ? cost : 0;
+        return object;
+    }
+    struct list *roomy = roomy_slabs(heap, cost);
+    if (list_empty(roomy)) {
+        struct slab *slab = new_slab(heap);
+        if (!slab)
+            return NULL;
+        list_append(roomy, &slab->link);
+    }
+    return take_object(CONTAINER_OF(roomy->next, struct slab, link), cost);
+}
+
+void hot_heap_free(struct hot_heap *heap, void *object, size_t size)
+{
+    size_t cost = hot_heap_cost(size);
+    if (!object)
+        return;
+    if (cost > HOT_HEAP_SMALL_MAX) {
+        heap->bytes -= munmap(object, cost) ? 0 : cost;
+        return;
+    }
+    struct slab *slab = slab_of(object);
+    if (is_full(slab, cost))
+        list_append(roomy_slabs(heap, cost), &slab->link);
+    struct hole *hole = object;
+    hole->next = slab->holes;
+    slab->holes = hole;
+    FORBID(object, cost);
+    if (--slab->used == 0)
+        release_slab(heap, slab);
+}
