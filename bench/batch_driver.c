@@ -9,12 +9,23 @@ enum {
     MOST_LINES = 1024
 };
 
+/* The reply that a line should get, and where its result goes. */
+struct expectation {
+    enum {
+        EXPECT_OK,
+        EXPECT_RECORD,
+        EXPECT_KEY,
+        EXPECT_SUM
+    } kind;
+    struct fetch *fetch;
+    uint64_t *number;
+};
+
 struct batch_connection {
     struct connection connection;
     const struct mount_tables *tables;
     struct batch_handle handle;
-    /* For each line of the request: where its record goes, or NULL if the reply is just `ok`. */
-    struct fetch *expected[MOST_LINES];
+    struct expectation expected[MOST_LINES];
     size_t line_count;
 };
 
@@ -45,25 +56,27 @@ static void batch_disconnect(struct connection *connection)
     free(batch);
 }
 
-static void start_line(struct batch_connection *batch, const char *text, struct fetch *fetch)
+static struct expectation *start_line(struct batch_connection *batch, const char *text)
 {
     INVARIANT(batch->line_count < MOST_LINES);
-    batch->expected[batch->line_count++] = fetch;
+    struct expectation *expected = &batch->expected[batch->line_count++];
+    expected->kind = EXPECT_OK;
     buffer_append_text(&batch->handle.request, text);
+    return expected;
 }
 
 static int batch_begin(struct connection *connection, bool read_only)
 {
     struct batch_connection *batch = batch_of(connection);
     batch->line_count = 0;
-    start_line(batch, read_only ? "begin read-only\n" : "begin\n", NULL);
+    start_line(batch, read_only ? "begin read-only\n" : "begin\n");
     return 0;
 }
 
 static int batch_get(struct connection *connection, size_t table, uint64_t key, struct fetch *fetch)
 {
     struct batch_connection *batch = batch_of(connection);
-    start_line(batch, "get ", fetch);
+    *start_line(batch, "get ") = (struct expectation){EXPECT_RECORD, .fetch = fetch};
     mount_tables_append_path(batch->tables, table, key, &batch->handle.request);
     buffer_append_byte(&batch->handle.request, '\n');
     return 0;
@@ -72,17 +85,59 @@ static int batch_get(struct connection *connection, size_t table, uint64_t key, 
 static int batch_put(struct connection *connection, size_t table, uint64_t key, struct slice value)
 {
     struct batch_connection *batch = batch_of(connection);
-    start_line(batch, "putn ", NULL);
+    start_line(batch, "putn ");
     mount_tables_append_path(batch->tables, table, key, &batch->handle.request);
     buffer_printf(&batch->handle.request, " %zu\n", value.size);
     buffer_append_slice(&batch->handle.request, value);
     return 0;
 }
 
-static int take_reply(struct batch_handle *handle, struct fetch *fetch)
+static int batch_first(struct connection *connection, size_t table, uint64_t from, uint64_t *key)
 {
-    if (!fetch)
-        return batch_handle_accept(handle, "ok\n") ? 0 : -EBADMSG;
+    struct batch_connection *batch = batch_of(connection);
+    *start_line(batch, "scan ") = (struct expectation){EXPECT_KEY, .number = key};
+    buffer_printf(&batch->handle.request, "%s 1 ", batch->tables->names[table]);
+    mount_tables_append_name(from, &batch->handle.request);
+    buffer_append_byte(&batch->handle.request, '\n');
+    return 0;
+}
+
+static int batch_del(struct connection *connection, size_t table, uint64_t key)
+{
+    struct batch_connection *batch = batch_of(connection);
+    start_line(batch, "del ");
+    mount_tables_append_path(batch->tables, table, key, &batch->handle.request);
+    buffer_append_byte(&batch->handle.request, '\n');
+    return 0;
+}
+
+static int batch_add(struct connection *connection, size_t table, uint64_t key, unsigned amount,
+                     uint64_t *sum)
+{
+    struct batch_connection *batch = batch_of(connection);
+    *start_line(batch, "add ") = (struct expectation){EXPECT_SUM, .number = sum};
+    mount_tables_append_path(batch->tables, table, key, &batch->handle.request);
+    buffer_printf(&batch->handle.request, " %u\n", amount);
+    return 0;
+}
+
+static int take_number(struct batch_handle *handle, uint64_t *number)
+{
+    struct slice line;
+    int error = batch_handle_take_line(handle, &line);
+    return error ? error : driver_parse_number(line, number);
+}
+
+static int take_key(struct batch_handle *handle, uint64_t *key)
+{
+    *key = UINT64_MAX;
+    if (batch_handle_accept(handle, "ok 0\n"))
+        return 0;
+    return batch_handle_accept(handle, "ok 1\n") ? take_number(handle, key) : -EBADMSG;
+}
+
+static int take_record(struct batch_handle *handle, struct fetch *fetch)
+{
     fetch->found = false;
     if (batch_handle_accept(handle, "none\n"))
         return 0;
@@ -93,17 +148,32 @@ static int take_reply(struct batch_handle *handle, struct fetch *fetch)
     return driver_deliver(fetch, value);
 }
 
+static int take_reply(struct batch_handle *handle, const struct expectation *expected)
+{
+    switch (expected->kind) {
+    case EXPECT_RECORD:
+        return take_record(handle, expected->fetch);
+    case EXPECT_KEY:
+        return take_key(handle, expected->number);
+    case EXPECT_SUM:
+        return batch_handle_accept(handle, "ok ") ? take_number(handle, expected->number)
+                                                  : -EBADMSG;
+    default:
+        return batch_handle_accept(handle, "ok\n") ? 0 : -EBADMSG;
+    }
+}
+
 static int batch_commit(struct connection *connection)
 {
     struct batch_connection *batch = batch_of(connection);
-    start_line(batch, "commit\n", NULL);
+    start_line(batch, "commit\n");
     int error = batch_handle_exchange(&batch->handle);
     if (error) {
         struct slice line = batch_handle_find_error(&batch->handle);
         return driver_fail(connection, error, "%.*s", (int)line.size, (const char *)line.data);
     }
     for (size_t i = 0; i < batch->line_count; i++) {
-        error = take_reply(&batch->handle, batch->expected[i]);
+        error = take_reply(&batch->handle, &batch->expected[i]);
         if (error)
             return driver_fail(connection, error, "unexpected reply to line %zu", i + 1);
     }
@@ -123,6 +193,9 @@ const struct driver batch_driver = {
     .begin = batch_begin,
     .get = batch_get,
     .put = batch_put,
+    .first = batch_first,
+    .del = batch_del,
+    .add = batch_add,
     .commit = batch_commit,
     .abort = batch_abort,
 };

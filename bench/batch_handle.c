@@ -3,13 +3,13 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "bench/driver.h"
 #include "cli/path.h"
 
 /* The kernel pins every page of a read's buffer, so the first read asks for little. */
 enum {
     FIRST_READ = 4096,
     LATER_READ = 64 * 1024,
-    MOST_DIGITS = 9,
 };
 
 int batch_handle_open(struct batch_handle *handle, const char *point)
@@ -102,15 +102,11 @@ bool batch_handle_accept(struct batch_handle *handle, const char *text)
 int batch_handle_take_count(struct batch_handle *handle, size_t *count)
 {
     struct slice digits;
+    uint64_t number;
     if (!batch_handle_accept(handle, "ok ") || batch_handle_take_line(handle, &digits) ||
-        digits.size == 0 || digits.size > MOST_DIGITS)
+        driver_parse_number(digits, &number) || number > INT_MAX)
         return -EBADMSG;
-    *count = 0;
-    for (size_t i = 0; i < digits.size; i++) {
-        if (digits.data[i] < '0' || digits.data[i] > '9')
-            return -EBADMSG;
-        *count = *count * 10 + (digits.data[i] - '0');
-    }
+    *count = number;
     return 0;
 }
 

@@ -6,6 +6,10 @@
 #include "base/report.h"
 #include "cli/message.h"
 
+enum {
+    MOST_DIGITS = 19
+};
+
 int driver_fail(struct connection *connection, int error, const char *format, ...)
 {
     va_list arguments;
@@ -39,5 +43,18 @@ int driver_deliver(struct fetch *fetch, struct slice value)
     slice_copy(fetch->data, value);
     fetch->size = value.size;
     fetch->found = true;
+    return 0;
+}
+
+int driver_parse_number(struct slice digits, uint64_t *number)
+{
+    if (digits.size == 0 || digits.size > MOST_DIGITS)
+        return -EBADMSG;
+    *number = 0;
+    for (size_t i = 0; i < digits.size; i++) {
+        if (digits.data[i] < '0' || digits.data[i] > '9')
+            return -EBADMSG;
+        *number = *number * 10 + (digits.data[i] - '0');
+    }
     return 0;
 }

@@ -55,6 +55,12 @@ struct driver {
     int (*begin)(struct connection *connection, bool read_only);
     int (*get)(struct connection *connection, size_t table, uint64_t key, struct fetch *fetch);
     int (*put)(struct connection *connection, size_t table, uint64_t key, struct slice value);
+    /* Only the batch driver has the next three. `first` finds the least key from `from` on, or
+     * UINT64_MAX; `del` fails if there is no such record. Results come at commit too. */
+    int (*first)(struct connection *connection, size_t table, uint64_t from, uint64_t *key);
+    int (*del)(struct connection *connection, size_t table, uint64_t key);
+    int (*add)(struct connection *connection, size_t table, uint64_t key, unsigned amount,
+               uint64_t *sum);
     /* Returns once the transaction is durable. */
     int (*commit)(struct connection *connection);
     void (*abort)(struct connection *connection);
@@ -91,6 +97,9 @@ void driver_explain(const struct connection *connection, int error, const char *
 
 /* Fills `fetch` with a copy of `value`. */
 MUST_CHECK int driver_deliver(struct fetch *fetch, struct slice value);
+
+/* Reads 1 to 19 decimal digits, or returns -EBADMSG. */
+MUST_CHECK int driver_parse_number(struct slice digits, uint64_t *number);
 
 /* Writes the last `width` decimal digits of `number`, with leading zeros and no NUL. */
 static inline void driver_format_number(char *text, size_t width, uint64_t number)

@@ -1,19 +1,8 @@
 /* The microbenchmark of the Skeena paper, section 5.2: ten uniform accesses to 232-byte records,
- * with a fixed number of them writes and a fixed number of them in the bulk engine.
- *
- * A record is a line of text: its key, a random number, and random letters. */
-#include <inttypes.h>
-
+ * with a fixed number of them writes and a fixed number of them in the bulk engine. */
 #include "base/random.h"
+#include "bench/record.h"
 #include "bench/workload.h"
-#include "cli/interrupt.h"
-
-enum {
-    RECORD_SIZE = 232,
-    NUMBER_WIDTH = 10,
-    LETTERS_START = 2 * (NUMBER_WIDTH + 1),
-    RECORDS_PER_LOAD = 400,
-};
 
 enum {
     HOT_TABLE,
@@ -48,44 +37,11 @@ static uint64_t records_in(const struct settings *settings, size_t table)
     return (settings->records + table) / TABLE_COUNT;
 }
 
-static struct slice make_record(char record[RECORD_SIZE], uint64_t key, uint64_t *random)
-{
-    memset(record, ' ', LETTERS_START);
-    driver_format_number(record, NUMBER_WIDTH, key);
-    driver_format_number(record + NUMBER_WIDTH + 1, NUMBER_WIDTH, (uint32_t)random_next(random));
-    for (size_t at = LETTERS_START; at < RECORD_SIZE; at += sizeof(uint64_t)) {
-        /* Eight letters at once, each from 'a' to 'p'. */
-        uint64_t letters = (random_next(random) & 0x0f0f0f0f0f0f0f0f) + 0x6161616161616161;
-        memcpy(record + at, &letters, min_u64(sizeof letters, RECORD_SIZE - at));
-    }
-    record[RECORD_SIZE - 1] = '\n';
-    return slice_of(record, RECORD_SIZE);
-}
-
-static int load_range(struct connection *connection, size_t table, uint64_t first, uint64_t end,
-                      uint64_t *random)
-{
-    int error = connection->driver->begin(connection, false);
-    if (error)
-        return error;
-    char record[RECORD_SIZE];
-    for (uint64_t key = first; key < end && !error; key++)
-        error = connection->driver->put(connection, table, key, make_record(record, key, random));
-    return driver_finish(connection, error);
-}
-
 static int load(const struct settings *settings, struct connection *connection)
 {
-    uint64_t random = settings->seed;
     int error = 0;
-    for (size_t table = 0; table < TABLE_COUNT; table++) {
-        uint64_t count = records_in(settings, table);
-        for (uint64_t first = 0; first < count && !error; first += RECORDS_PER_LOAD) {
-            uint64_t end = min_u64(first + RECORDS_PER_LOAD, count);
-            error =
-                interrupt_pending() ? -EINTR : load_range(connection, table, first, end, &random);
-        }
-    }
+    for (size_t table = 0; table < TABLE_COUNT && !error; table++)
+        error = record_load(connection, table, 0, records_in(settings, table), settings->seed);
     return error;
 }
 
@@ -133,45 +89,40 @@ static void plan(const struct settings *settings, size_t variant, struct access 
     }
 }
 
-static int perform(struct connection *connection, struct access *access, uint64_t *random)
+static int perform(const struct turn *turn, struct access *access, uint64_t *random)
 {
+    struct connection *connection = turn->connection;
     if (!access->writes)
         return connection->driver->get(connection, access->table, access->key, &access->fetch);
-    struct slice record = make_record(access->record, access->key, random);
+    struct slice record = record_make(access->record, access->key, (uint32_t)random_next(random),
+                                      turn->settings->seed);
     return connection->driver->put(connection, access->table, access->key, record);
 }
 
-static int verify(struct connection *connection, const struct access *access)
+static int transact(const struct turn *turn, uint64_t *random)
 {
-    if (access->writes)
-        return 0;
-    if (!access->fetch.found)
-        return driver_fail(connection, -EBADMSG, "record %" PRIu64 " is missing", access->key);
-    char key[NUMBER_WIDTH];
-    driver_format_number(key, sizeof key, access->key);
-    if (access->fetch.size != RECORD_SIZE || memcmp(access->record, key, sizeof key) != 0)
-        return driver_fail(connection, -EBADMSG, "record %" PRIu64 " is wrong", access->key);
-    return 0;
-}
-
-static int transact(const struct settings *settings, size_t variant, struct connection *connection,
-                    uint64_t *random)
-{
+    const struct settings *settings = turn->settings;
+    struct connection *connection = turn->connection;
     struct access accesses[MICRO_ACCESSES];
-    plan(settings, variant, accesses, random);
-    int error = connection->driver->begin(connection, mix_of(settings, variant)->writes == 0);
+    plan(settings, turn->variant, accesses, random);
+    int error = connection->driver->begin(connection, mix_of(settings, turn->variant)->writes == 0);
     if (error)
         return error;
     for (size_t i = 0; i < MICRO_ACCESSES && !error; i++)
-        error = perform(connection, &accesses[i], random);
+        error = perform(turn, &accesses[i], random);
     error = driver_finish(connection, error);
-    for (size_t i = 0; i < MICRO_ACCESSES && !error; i++)
-        error = verify(connection, &accesses[i]);
+    for (struct access *access = accesses; access < accesses + MICRO_ACCESSES && !error; access++) {
+        uint32_t version;
+        if (!access->writes)
+            error = record_check(connection, &access->fetch, access->key, settings->seed, &version);
+    }
     return error;
 }
 
 const struct workload micro_workload = {
     .name = "micro",
+    .options = " against bulk mix mode records ",
+    .default_records = 100 * 1000,
     .define = define,
     .load = load,
     .count_variants = count_variants,

@@ -19,14 +19,21 @@ enum {
     RECORDS_PER_DELETE = 1000,
 };
 
+void mount_tables_append_name(uint64_t key, struct buffer *path)
+{
+    INVARIANT(key < KEY_LIMIT);
+    char name[KEY_WIDTH];
+    driver_format_number(name, KEY_WIDTH, key);
+    buffer_append(path, name, sizeof name);
+}
+
 void mount_tables_append_path(const struct mount_tables *tables, size_t table, uint64_t key,
                               struct buffer *path)
 {
-    INVARIANT(table < tables->count && key < KEY_LIMIT);
-    char name[1 + KEY_WIDTH] = "/";
-    driver_format_number(name + 1, KEY_WIDTH, key);
+    INVARIANT(table < tables->count);
     buffer_append_text(path, tables->names[table]);
-    buffer_append(path, name, sizeof name);
+    buffer_append_byte(path, '/');
+    mount_tables_append_name(key, path);
 }
 
 /* Turns the reply to a scan into a transaction that deletes those records. */
@@ -101,6 +108,14 @@ static int destroy(struct database *database)
     }
     free(database);
     return first_error;
+}
+
+void mount_tables_keep(struct database *database)
+{
+    const struct mount_tables *tables = mount_tables_of(database);
+    for (size_t i = 0; i < tables->count; i++)
+        message_print("kept the table %s/%s", tables->point, tables->names[i]);
+    free(database);
 }
 
 static int make_hot(const char *point, const char *table)

@@ -21,6 +21,10 @@ static inline const struct mount_tables *mount_tables_of(const struct database *
     return CONTAINER_OF(database, struct mount_tables, database);
 }
 
+/* Frees the database, but leaves its tables and prints their names. */
+void mount_tables_keep(struct database *database);
+
+void mount_tables_append_name(uint64_t key, struct buffer *path);
 /* Appends a record's path, relative to the root or to a view. */
 void mount_tables_append_path(const struct mount_tables *tables, size_t table, uint64_t key,
                               struct buffer *path);

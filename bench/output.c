@@ -48,6 +48,23 @@ static json_t *make_ratios(const struct settings *settings, double rate, const d
     return ratios;
 }
 
+static json_t *make_timeline(const struct result *result)
+{
+    json_t *timeline = json_array();
+    for (size_t at = 0; at < result->timeline.size; at += sizeof(struct sample)) {
+        struct sample sample;
+        memcpy(&sample, result->timeline.data + at, sizeof sample);
+        json_t *item = json_pack("{s:f, s:I, s:f}", "seconds", (double)sample.end / (double)SECOND,
+                                 "commits", (json_int_t)sample.commits, "max_us",
+                                 (double)sample.worst / (double)MICROSECOND);
+        if (json_array_append_new(timeline, item) < 0) {
+            json_decref(timeline);
+            return NULL;
+        }
+    }
+    return timeline;
+}
+
 static json_t *make_row(const struct trial *trial, const struct result *result,
                         const double *peer_rates)
 {
@@ -65,9 +82,12 @@ static json_t *make_row(const struct trial *trial, const struct result *result,
         {"commits_per_second", json_real(result->rate)},
         {"p50_us", quotient((double)result->p50, (double)MICROSECOND)},
         {"p99_us", quotient((double)result->p99, (double)MICROSECOND)},
+        {"max_us", quotient((double)result->worst, (double)MICROSECOND)},
         {"aborts", json_integer((json_int_t)result->aborts)},
         {"commits_per_sync", quotient((double)result->commits, (double)result->syncs)},
         {"ratios", make_ratios(settings, result->rate, peer_rates)},
+        {"start_ns", json_integer((json_int_t)result->start)},
+        {"timeline", make_timeline(result)},
     };
     json_t *row = json_object();
     bool complete = true;
@@ -129,6 +149,19 @@ static void print_row(struct output *output, const json_t *row)
     fflush(stdout);
 }
 
+/* Takes over the reference to `value`. */
+static int print_json(json_t *value, size_t layout)
+{
+    if (!value)
+        return MESSAGE_FAIL(-ENOMEM, "cannot print the results");
+    int error = 0;
+    if (json_dumpf(value, stdout, layout | JSON_REAL_PRECISION(JSON_DIGITS)) < 0 ||
+        putchar('\n') == EOF || fflush(stdout) == EOF)
+        error = MESSAGE_FAIL(last_error(), "cannot write to standard output");
+    json_decref(value);
+    return error;
+}
+
 void output_init(struct output *output, const struct settings *settings)
 {
     *output = (struct output){.settings = settings, .rows = json_array()};
@@ -139,10 +172,28 @@ void output_free(struct output *output)
     json_decref(output->rows);
 }
 
+int output_announce(const struct settings *settings, const struct mount_tables *tables)
+{
+    json_t *names = json_array();
+    json_t *variants = json_array();
+    bool complete = true;
+    for (size_t i = 0; i < tables->count; i++)
+        complete &= json_array_append_new(names, json_string(tables->names[i])) == 0;
+    for (size_t i = 0; i < settings->workload->count_variants(settings); i++)
+        complete &= json_array_append_new(variants, settings->workload->describe(settings, i)) == 0;
+    json_t *whole =
+        complete ? json_pack("{s:O, s:O}", "tables", names, "variants", variants) : NULL;
+    json_decref(names);
+    json_decref(variants);
+    return print_json(whole, JSON_COMPACT);
+}
+
 int output_add(struct output *output, const struct trial *trial, const struct result *result,
                const double *peer_rates)
 {
     json_t *row = make_row(trial, result, peer_rates);
+    if (output->settings->steered)
+        return print_json(row, JSON_COMPACT);
     if (json_array_append_new(output->rows, row) < 0)
         return MESSAGE_FAIL(-ENOMEM, "cannot keep the results");
     if (!output->settings->json)
@@ -153,15 +204,10 @@ int output_add(struct output *output, const struct trial *trial, const struct re
 int output_finish(struct output *output)
 {
     const struct settings *settings = output->settings;
-    if (!settings->json)
+    if (!settings->json || settings->steered)
         return 0;
     json_t *whole = json_pack("{s:s, s:I, s:I, s:O}", "workload", settings->workload->name,
                               "records", (json_int_t)settings->records, "seed",
                               (json_int_t)settings->seed, "results", output->rows);
-    int error = 0;
-    if (json_dumpf(whole, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(JSON_DIGITS)) < 0 ||
-        putchar('\n') == EOF || fflush(stdout) == EOF)
-        error = MESSAGE_FAIL(last_error(), "cannot write to standard output");
-    json_decref(whole);
-    return error;
+    return print_json(whole, JSON_INDENT(2));
 }

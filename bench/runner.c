@@ -1,5 +1,6 @@
 #include "bench/runner.h"
 
+#include <poll.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -25,6 +26,9 @@ struct client {
     int error;
     uint64_t aborts;
     struct histogram latencies;
+    /* Since the last sample, which resets them. */
+    _Atomic uint64_t commits;
+    _Atomic uint64_t worst;
 };
 
 struct runner {
@@ -40,19 +44,34 @@ static bool is_stopped(struct runner *runner)
     return atomic_load_explicit(&runner->stop, memory_order_relaxed);
 }
 
+static void count_commit(struct client *client, uint64_t latency)
+{
+    histogram_add(&client->latencies, latency);
+    client->commits++;
+    uint64_t worst = client->worst;
+    while (latency > worst && !atomic_compare_exchange_weak(&client->worst, &worst, latency))
+        continue;
+}
+
 /* Repeats one transaction until it commits or the time is up. */
 static int run_transaction(struct client *client)
 {
     const struct trial *trial = client->runner->trial;
-    const struct settings *settings = trial->settings;
+    const struct turn turn = {
+        .settings = trial->settings,
+        .variant = trial->variant,
+        .client = (unsigned)(client - client->runner->clients),
+        .clients = trial->clients,
+        .connection = client->connection,
+        .ledger = trial->ledger,
+    };
     uint64_t seed = random_next(&client->random);
     uint64_t start = clock_steady();
     do {
         uint64_t random = seed;
-        int error =
-            settings->workload->transact(settings, trial->variant, client->connection, &random);
+        int error = trial->settings->workload->transact(&turn, &random);
         if (!error)
-            histogram_add(&client->latencies, clock_steady() - start);
+            count_commit(client, clock_steady() - start);
         if (error != -EBUSY)
             return error;
         client->connection->problem[0] = '\0';
@@ -76,12 +95,39 @@ static void *run_client(void *argument)
     return NULL;
 }
 
-static int sleep_until(struct runner *runner, uint64_t deadline)
+/* Returns the time since the start. */
+static uint64_t take_sample(struct runner *runner, struct result *result)
 {
-    for (uint64_t now = clock_steady(); now < deadline && !runner->stop; now = clock_steady()) {
+    struct sample sample = {.end = clock_steady() - result->start};
+    for (unsigned i = 0; i < runner->connected; i++) {
+        sample.commits += atomic_exchange(&runner->clients[i].commits, 0);
+        sample.worst = max_u64(sample.worst, atomic_exchange(&runner->clients[i].worst, 0));
+    }
+    result->worst = max_u64(result->worst, sample.worst);
+    if (runner->trial->settings->interval)
+        buffer_append(&result->timeline, &sample, sizeof sample);
+    return sample.end;
+}
+
+/* Takes the samples until the phase is over. */
+static int watch(struct runner *runner, uint64_t duration, struct result *result)
+{
+    const struct settings *settings = runner->trial->settings;
+    uint64_t end = settings->steered ? UINT64_MAX : duration;
+    uint64_t due = settings->interval ? settings->interval : UINT64_MAX;
+    struct pollfd input = {.fd = settings->steered ? STDIN_FILENO : -1, .events = POLLIN};
+    while (!runner->stop && !input.revents) {
         if (interrupt_pending())
             return -EINTR;
-        usleep(divide_up(min_u64(deadline - now, CHECK_INTERVAL), MICROSECOND));
+        uint64_t now = clock_steady() - result->start;
+        if (now >= end)
+            break;
+        if (now >= due)
+            due = take_sample(runner, result) + settings->interval;
+        uint64_t pause = min_u64(min_u64(end, due) - now, CHECK_INTERVAL);
+        if (ppoll(&input, 1, &(struct timespec){.tv_nsec = (long)pause}, NULL) < 0 &&
+            errno != EINTR)
+            return MESSAGE_FAIL(last_error(), "cannot wait for the clients");
     }
     return 0;
 }
@@ -99,7 +145,7 @@ static int first_client_error(const struct runner *runner)
 }
 
 /* Transactions under way at the deadline finish, and count, and so does the time that they take. */
-static int run_phase(struct runner *runner, uint64_t duration, uint64_t *elapsed)
+static int run_phase(struct runner *runner, uint64_t duration, struct result *result)
 {
     runner->stop = false;
     pthread_rwlock_wrlock(&runner->gate);
@@ -110,17 +156,17 @@ static int run_phase(struct runner *runner, uint64_t duration, uint64_t *elapsed
         error = -pthread_create(&client->thread, NULL, run_client, client);
         started += !error;
     }
-    uint64_t start = clock_steady();
+    result->start = clock_steady();
     pthread_rwlock_unlock(&runner->gate);
 
     if (error)
         message_print_error(error, "cannot start client %u", started + 1);
     else
-        error = sleep_until(runner, start + duration);
+        error = watch(runner, duration, result);
     runner->stop = true;
     for (unsigned i = 0; i < started; i++)
         pthread_join(runner->clients[i].thread, NULL);
-    *elapsed = clock_steady() - start;
+    result->elapsed = take_sample(runner, result);
     return error ? error : first_client_error(runner);
 }
 
@@ -148,16 +194,19 @@ static int warm_up_and_measure(struct runner *runner, struct result *result)
     uint64_t duration = runner->trial->settings->duration;
     uint64_t warm_up = min_u64(duration / WARM_UP_DIVISOR, LONGEST_WARM_UP);
     uint64_t syncs_before;
-    *result = (struct result){0};
-    int error = run_phase(runner, warm_up, &result->elapsed);
+    int error = runner->trial->settings->steered ? 0 : run_phase(runner, warm_up, result);
+    result->worst = 0;
+    buffer_reset(&result->timeline);
     if (!error)
         error = count_syncs(runner->trial->database, &syncs_before);
     if (!error)
-        error = run_phase(runner, duration, &result->elapsed);
+        error = run_phase(runner, duration, result);
     if (!error)
         error = count_syncs(runner->trial->database, &result->syncs);
     if (error)
         return error;
+    if (buffer_status(&result->timeline))
+        return MESSAGE_FAIL(-ENOMEM, "cannot keep the timeline");
     result->syncs -= syncs_before;
     summarise(runner, result);
     return 0;
@@ -170,6 +219,7 @@ static uint64_t seed_of(const struct trial *trial)
     uint64_t seed = trial->settings->seed;
     seed = random_next(&seed) + trial->variant;
     seed = random_next(&seed) + trial->clients;
+    seed = random_next(&seed) + trial->round;
     return random_next(&seed);
 }
 
@@ -191,6 +241,7 @@ static int connect_clients(struct runner *runner)
 
 int runner_measure(const struct trial *trial, struct result *result)
 {
+    *result = (struct result){0};
     struct runner runner = {.trial = trial, .gate = PTHREAD_RWLOCK_INITIALIZER};
     runner.clients = calloc(trial->clients, sizeof *runner.clients);
     if (!runner.clients)
@@ -201,5 +252,7 @@ int runner_measure(const struct trial *trial, struct result *result)
     for (unsigned i = 0; i < runner.connected; i++)
         trial->driver->disconnect(runner.clients[i].connection);
     free(runner.clients);
+    if (error)
+        buffer_free(&result->timeline);
     return error;
 }

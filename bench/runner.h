@@ -1,6 +1,7 @@
 /* One measurement: a thread for each client, each running transactions back to back. */
 #pragma once
 
+#include "base/buffer.h"
 #include "bench/settings.h"
 
 struct trial {
@@ -9,10 +10,20 @@ struct trial {
     struct database *database;
     const struct driver *driver;
     unsigned clients;
+    void *ledger;
+    uint64_t round; /* tells apart trials that are otherwise the same */
+};
+
+/* The transactions that committed since the sample before. */
+struct sample {
+    uint64_t end; /* from the start of the measurement */
+    uint64_t commits;
+    uint64_t worst;
 };
 
 /* Times are in nanoseconds. A latency runs from a transaction's first try to its commit. */
 struct result {
+    uint64_t start; /* by clock_steady() */
     uint64_t elapsed;
     uint64_t commits;
     uint64_t aborts;
@@ -20,7 +31,11 @@ struct result {
     double rate;    /* commits a second */
     uint64_t p50;
     uint64_t p99;
+    uint64_t worst;
+    struct buffer timeline; /* of struct sample; empty without --interval */
 };
 
-/* Warms up, then measures. Prints its failures, except -EINTR, which means interrupt_pending(). */
+/* Warms up, then measures; or, if steered, measures until standard input can be read. Prints its
+ * failures, except -EINTR, which means interrupt_pending(). After success the caller frees the
+ * timeline. */
 MUST_CHECK int runner_measure(const struct trial *trial, struct result *result);

@@ -1,5 +1,7 @@
 #include "bench/settings.h"
 
+#include <stdio.h>
+
 #include "base/clock.h"
 #include "bench/workload.h"
 #include "cli/command.h"
@@ -7,11 +9,11 @@
 #include "cli/parse.h"
 
 enum {
-    MOST_CLIENTS = 1000,
-    MOST_RECORDS = 1000 * 1000 * 1000,
+    MOST_RECORDS = 1000 * 1000 * 1000
 };
 
-static const struct workload *const workloads[] = {&micro_workload};
+static const struct workload *const workloads[] = {&micro_workload, &uniform_workload,
+                                                   &queue_workload, &counter_workload};
 static const struct driver *const modes[] = {&batch_driver, &files_driver};
 static const struct system *const peers[] = {&sqlite_system};
 
@@ -35,6 +37,19 @@ static int read_bulk_percent(const char *word)
     if (parse_number(word, 0, 100, &percent) || percent * MICRO_ACCESSES % 100 != 0)
         return -EINVAL;
     return (int)percent;
+}
+
+static int read_accesses(const char *word)
+{
+    uint64_t count;
+    return parse_number(word, 1, MOST_ACCESSES, &count) ? -EINVAL : (int)count;
+}
+
+static int read_engine(const char *word)
+{
+    if (strcmp(word, "hot") == 0)
+        return 1;
+    return strcmp(word, "bulk") == 0 ? 0 : -EINVAL;
 }
 
 static int read_mix(const char *word)
@@ -73,6 +88,33 @@ static const struct list_option mix_option = {"--mix", "read-only, read-write, w
                                               "read-only,read-write,write-only", read_mix};
 static const struct list_option bulk_option = {"--bulk", "multiples of 10 from 0 to 100, or all",
                                                "0,30,50,80,100", read_bulk_percent};
+static const struct list_option engine_option = {"--engine", "hot, bulk or all", "hot,bulk",
+                                                 read_engine};
+static const struct list_option accesses_option = {"--accesses", "numbers from 1 to 100", NULL,
+                                                   read_accesses};
+
+static const struct option options[] = {
+    {"accesses", required_argument, NULL, 'n'},
+    {"against", required_argument, NULL, 'a'},
+    {"bulk", required_argument, NULL, 'b'},
+    {"clients", required_argument, NULL, 'c'},
+    {"dir", required_argument, NULL, 'd'},
+    {"engine", required_argument, NULL, 'e'},
+    {"interval", required_argument, NULL, 'i'},
+    {"json", no_argument, NULL, 'j'},
+    {"keep", no_argument, NULL, 'k'},
+    {"mix", required_argument, NULL, 'x'},
+    {"mode", required_argument, NULL, 'm'},
+    {"records", required_argument, NULL, 'r'},
+    {"seconds", required_argument, NULL, 't'},
+    {"seed", required_argument, NULL, 's'},
+    {"steer", no_argument, NULL, 'S'},
+    {"writes", required_argument, NULL, 'w'},
+    {0},
+};
+
+/* The options that every workload takes. */
+static const char common_options[] = " clients dir interval json keep seconds seed steer ";
 
 bool settings_is_chosen(const struct choices *choices, unsigned item)
 {
@@ -116,6 +158,24 @@ static int apply_option(struct settings *settings, int option, const char *value
         return read_list(&mix_option, value, &settings->mixes);
     case 'b':
         return read_list(&bulk_option, value, &settings->bulk_percents);
+    case 'e':
+        return read_list(&engine_option, value, &settings->engines);
+    case 'n':
+        return read_list(&accesses_option, value, &settings->accesses);
+    case 'w':
+        if (parse_number(value, 0, 100, &settings->write_percent))
+            return MESSAGE_REFUSE(-EINVAL, "--writes %s: give 0 to 100", value);
+        return 0;
+    case 'i':
+        if (parse_duration(value, &settings->interval))
+            return MESSAGE_REFUSE(-EINVAL, "--interval %s: give 0.001 to 86400", value);
+        return 0;
+    case 'k':
+        settings->keeps_tables = true;
+        return 0;
+    case 'S':
+        settings->steered = settings->json = true;
+        return 0;
     case 't':
         if (parse_duration(value, &settings->duration))
             return MESSAGE_REFUSE(-EINVAL, "--seconds %s: give 0.001 to 86400", value);
@@ -154,38 +214,52 @@ static void set_defaults(struct settings *settings)
         .clients = {{16}, 1},
         .modes = {{read_mode("batch")}, 1},
         .duration = 3 * SECOND,
-        .records = 100 * 1000,
         .seed = 1,
         .mixes = {{read_mix("read-write")}, 1},
         .bulk_percents = {{50}, 1},
+        .engines = {{read_engine("hot"), read_engine("bulk")}, 2},
+        .accesses = {{1}, 1},
+        .write_percent = 5,
     };
+}
+
+/* `given` is indexed by the options' letters. */
+static int check_combination(const struct settings *settings, const bool *given)
+{
+    const struct workload *workload = settings->workload;
+    for (const struct option *option = options; option->name; option++) {
+        char word[32];
+        snprintf(word, sizeof word, " %s ", option->name);
+        if (given[option->val] && !strstr(common_options, word) && !strstr(workload->options, word))
+            return MESSAGE_REFUSE(-EINVAL, "--%s is not for the workload '%s'", option->name,
+                                  workload->name);
+    }
+    if (settings->interval && !settings->json)
+        return MESSAGE_REFUSE(-EINVAL, "--interval needs --json");
+    if (settings->steered &&
+        (settings->peers.count || settings->clients.count > 1 || settings->modes.count > 1))
+        return MESSAGE_REFUSE(-EINVAL,
+                              "--steer takes one of --clients and of --mode, and no --against");
+    return 0;
 }
 
 int settings_parse(int argc, char **argv, struct settings *settings)
 {
-    static const struct option options[] = {
-        {"against", required_argument, NULL, 'a'},
-        {"bulk", required_argument, NULL, 'b'},
-        {"clients", required_argument, NULL, 'c'},
-        {"dir", required_argument, NULL, 'd'},
-        {"json", no_argument, NULL, 'j'},
-        {"mix", required_argument, NULL, 'x'},
-        {"mode", required_argument, NULL, 'm'},
-        {"records", required_argument, NULL, 'r'},
-        {"seconds", required_argument, NULL, 't'},
-        {"seed", required_argument, NULL, 's'},
-        {0},
-    };
     set_defaults(settings);
+    bool given[UCHAR_MAX + 1] = {0};
     int option;
     while ((option = command_next_option(argc, argv, ":", options)) > 0) {
         if (apply_option(settings, option, optarg))
             return -EINVAL;
+        given[option] = true;
     }
-    if (option || command_expect_operands(argc, argv, 2))
+    if (option || command_expect_operands(argc, argv, 2) ||
+        choose_workload(settings, argv[optind + 1]))
         return -EINVAL;
     settings->point = argv[optind];
-    return choose_workload(settings, argv[optind + 1]);
+    if (!settings->records)
+        settings->records = settings->workload->default_records;
+    return check_combination(settings, given);
 }
 
 const struct driver *settings_mode(const struct settings *settings, size_t index)

@@ -4,7 +4,9 @@
 #include "bench/driver.h"
 
 enum {
-    MOST_CHOICES = 16
+    MOST_CHOICES = 16,
+    MOST_CLIENTS = 1000,
+    MOST_ACCESSES = 100,
 };
 
 /* The values of an option that takes a list, in the order given and without repeats. */
@@ -21,12 +23,18 @@ struct settings {
     struct choices peers; /* for settings_peer() */
     const char *peer_folder;
     uint64_t duration; /* of one measurement, in nanoseconds */
+    uint64_t interval; /* of the timeline; 0 for none */
     uint64_t records;
     uint64_t seed;
     bool json;
+    bool steered;
+    bool keeps_tables;
 
     struct choices mixes; /* indexes into micro_mixes */
     struct choices bulk_percents;
+    struct choices engines; /* 1 for hot, 0 for bulk */
+    struct choices accesses;
+    uint64_t write_percent;
 };
 
 /* Reads the command line. Prints what is wrong. */

@@ -1,6 +1,9 @@
 #include "bench/suite.h"
 
+#include <stdlib.h>
+
 #include "bench/output.h"
+#include "bench/steering.h"
 #include "bench/workload.h"
 #include "cli/message.h"
 
@@ -8,6 +11,7 @@ struct suite {
     const struct settings *settings;
     /* The peers' in their order, and then the mount's. */
     struct database *databases[MOST_CHOICES + 1];
+    void *ledgers[MOST_CHOICES + 1];
     size_t database_count;
     struct output output;
 };
@@ -24,6 +28,11 @@ static int create_databases(struct suite *suite, const struct site *site)
         if (error)
             return error;
         suite->database_count++;
+        if (settings->workload->ledger_size) {
+            suite->ledgers[i] = calloc(1, settings->workload->ledger_size(settings));
+            if (!suite->ledgers[i])
+                return MESSAGE_FAIL(-ENOMEM, "cannot keep track of the records");
+        }
     }
     return 0;
 }
@@ -32,7 +41,13 @@ static int destroy_databases(struct suite *suite)
 {
     int first_error = 0;
     for (size_t i = 0; i < suite->database_count; i++) {
-        int error = suite->databases[i]->system->destroy(suite->databases[i]);
+        struct database *database = suite->databases[i];
+        free(suite->ledgers[i]);
+        if (suite->settings->keeps_tables && database->system == &tandemfs_system) {
+            mount_tables_keep(database);
+            continue;
+        }
+        int error = database->system->destroy(database);
         if (!first_error)
             first_error = error;
     }
@@ -53,19 +68,57 @@ static int load(const struct settings *settings, struct database *database)
     return error;
 }
 
+static int audit(const struct settings *settings, struct database *database, void *ledger)
+{
+    const struct driver *driver = database->system->driver;
+    struct connection *connection;
+    int error = driver->connect(database, &connection);
+    if (error)
+        return MESSAGE_FAIL(error, "cannot connect to %s", database->system->name);
+    error = settings->workload->audit(settings, connection, ledger);
+    if (error && error != -EINTR)
+        driver_explain(connection, error, "checking the tables");
+    driver->disconnect(connection);
+    return error;
+}
+
+static struct trial trial_on(const struct suite *suite, size_t database,
+                             const struct driver *driver, size_t variant, unsigned clients)
+{
+    return (struct trial){
+        .settings = suite->settings,
+        .variant = variant,
+        .database = suite->databases[database],
+        .driver = driver,
+        .clients = clients,
+        .ledger = suite->ledgers[database],
+    };
+}
+
+static int measure(struct suite *suite, const struct trial *trial, const double *peer_rates,
+                   double *rate)
+{
+    struct result result;
+    int error = runner_measure(trial, &result);
+    if (error)
+        return error;
+    *rate = result.rate;
+    error = output_add(&suite->output, trial, &result, peer_rates);
+    buffer_free(&result.timeline);
+    return error;
+}
+
 /* Raises `best` to the rate that the peer reaches with this many clients. */
 static int measure_peer_once(struct suite *suite, size_t peer, size_t variant, unsigned clients,
                              double *best)
 {
-    struct database *database = suite->databases[peer];
-    struct trial trial = {suite->settings, variant, database, database->system->driver, clients};
-    struct result result;
-    int error = runner_measure(&trial, &result);
-    if (error)
-        return error;
-    if (result.rate > *best)
-        *best = result.rate;
-    return output_add(&suite->output, &trial, &result, NULL);
+    const struct driver *driver = suite->databases[peer]->system->driver;
+    struct trial trial = trial_on(suite, peer, driver, variant, clients);
+    double rate = 0;
+    int error = measure(suite, &trial, NULL, &rate);
+    if (rate > *best)
+        *best = rate;
+    return error;
 }
 
 /* A peer may be fastest with a single client, so it always gets that chance. */
@@ -84,14 +137,12 @@ static int measure_mode(struct suite *suite, const struct driver *driver, size_t
                         const double *peer_rates)
 {
     const struct settings *settings = suite->settings;
-    struct database *database = suite->databases[settings->peers.count];
     int error = 0;
     for (size_t i = 0; i < settings->clients.count && !error; i++) {
-        struct trial trial = {settings, variant, database, driver, settings->clients.items[i]};
-        struct result result;
-        error = runner_measure(&trial, &result);
-        if (!error)
-            error = output_add(&suite->output, &trial, &result, peer_rates);
+        struct trial trial =
+            trial_on(suite, settings->peers.count, driver, variant, settings->clients.items[i]);
+        double rate;
+        error = measure(suite, &trial, peer_rates, &rate);
     }
     return error;
 }
@@ -111,10 +162,37 @@ static int measure_variant(struct suite *suite, size_t variant)
 static int measure_all(struct suite *suite)
 {
     const struct settings *settings = suite->settings;
-    output_init(&suite->output, settings);
     int error = 0;
     for (size_t i = 0; i < settings->workload->count_variants(settings) && !error; i++)
         error = measure_variant(suite, i);
+    return error;
+}
+
+/* There is no peer, so the mount's database is the first. */
+static int measure_as_steered(struct suite *suite)
+{
+    const struct settings *settings = suite->settings;
+    struct trial trial =
+        trial_on(suite, 0, settings_mode(settings, 0), 0, settings->clients.items[0]);
+    int error = output_announce(settings, mount_tables_of(trial.database));
+    for (; !error; trial.round++) {
+        double rate;
+        error = steering_await_start(settings->workload->count_variants(settings), &trial.variant);
+        if (!error)
+            error = measure(suite, &trial, NULL, &rate);
+        if (!error)
+            error = steering_take_stop();
+    }
+    return error == STEERING_ENDED ? 0 : error;
+}
+
+static int measure_and_audit(struct suite *suite)
+{
+    const struct settings *settings = suite->settings;
+    output_init(&suite->output, settings);
+    int error = settings->steered ? measure_as_steered(suite) : measure_all(suite);
+    for (size_t i = 0; settings->workload->audit && i < suite->database_count && !error; i++)
+        error = audit(settings, suite->databases[i], suite->ledgers[i]);
     if (!error)
         error = output_finish(&suite->output);
     output_free(&suite->output);
@@ -128,7 +206,7 @@ int suite_run(const struct settings *settings, const struct site *site)
     for (size_t i = 0; i < suite.database_count && !error; i++)
         error = load(settings, suite.databases[i]);
     if (!error)
-        error = measure_all(&suite);
+        error = measure_and_audit(&suite);
     int left = destroy_databases(&suite);
     return error ? error : left;
 }

@@ -6,10 +6,24 @@
 
 #include "bench/settings.h"
 
+/* Who runs a transaction, and on what. */
+struct turn {
+    const struct settings *settings;
+    size_t variant;
+    unsigned client; /* from 0 */
+    unsigned clients;
+    struct connection *connection;
+    void *ledger;
+};
+
 /* The settings may ask for several variants of a workload, such as mixes. They are numbered from 0,
  * and run one after another on the same tables. No call prints. */
 struct workload {
     const char *name;
+    /* Those that it takes of the options that are not for all workloads, with blanks around each.
+     */
+    const char *options;
+    uint64_t default_records;
     void (*define)(const struct settings *settings, struct schema *schema);
     /* Returns -EINTR soon after interrupt_pending(). */
     int (*load)(const struct settings *settings, struct connection *connection);
@@ -17,13 +31,26 @@ struct workload {
     size_t (*count_variants)(const struct settings *settings);
     /* Returns a new object of strings and integers, with the same names for every variant. */
     json_t *(*describe)(const struct settings *settings, size_t variant);
-    /* Runs one transaction to its end, and checks what it read. Thread-safe. It must depend only on
-     * `random`: after -EBUSY it is run again with the same state. */
-    int (*transact)(const struct settings *settings, size_t variant, struct connection *connection,
-                    uint64_t *random);
+    /* Runs one transaction to its end, and checks what it read. Thread-safe. After -EBUSY it is run
+     * again with the same `random`. */
+    int (*transact)(const struct turn *turn, uint64_t *random);
+
+    /* Optional, both or neither. The ledger is where transactions note what was acknowledged. Each
+     * database has one, which starts as zeros and lasts through all measurements. At the end
+     * `audit` compares the tables with it; it may return -EINTR as `load` does. */
+    size_t (*ledger_size)(const struct settings *settings);
+    int (*audit)(const struct settings *settings, struct connection *connection, void *ledger);
 };
 
 extern const struct workload micro_workload;
+extern const struct workload uniform_workload;
+extern const struct workload queue_workload;
+extern const struct workload counter_workload;
+
+/* For workloads with a table and a variant for each of --engine, numbered alike. */
+void workload_define_by_engine(const struct settings *settings, struct schema *schema);
+size_t workload_count_engines(const struct settings *settings);
+json_t *workload_describe_engine(const struct settings *settings, size_t table);
 
 enum {
     MICRO_ACCESSES = 10

@@ -210,6 +210,7 @@ const struct command mount_command = {
             "\n"
             "  pool=SIZE              the bulk engine's buffer pool; at least 8M (default 256M)\n"
             "  hot_max=SIZE           the hot engine's memory (default: half of the machine's)\n"
+            "  checkpoint=SIZE        the log size at which a checkpoint is due (default 64M)\n"
             "  txn_timeout=SECONDS    abort idle transactions; 0 is never (default 300)\n"
             "  sync=commit            a commit returns once it is durable (the default)\n"
             "  ro                     read-only\n"

@@ -8,6 +8,8 @@
 
 #define DEFAULT_POOL (256 * MIB)
 #define LEAST_POOL (8 * MIB)
+#define LEAST_CHECKPOINT MIB
+#define MOST_CHECKPOINT (64 * GIB)
 enum {
     DEFAULT_TXN_TIMEOUT_SECONDS = 300
 };
@@ -75,6 +77,14 @@ static int set_hot_max(const char *value, struct daemon_options *options)
     return 0;
 }
 
+static int set_checkpoint(const char *value, struct daemon_options *options)
+{
+    if (parse_size(value, LEAST_CHECKPOINT, &options->checkpoint_bytes) ||
+        options->checkpoint_bytes > MOST_CHECKPOINT)
+        return MESSAGE_REFUSE(-EINVAL, "checkpoint=%s: give a size from 1M to 64G", value);
+    return 0;
+}
+
 static int set_txn_timeout(const char *value, struct daemon_options *options)
 {
     uint64_t seconds;
@@ -101,6 +111,7 @@ static const struct {
 } with_values[] = {
     {"pool=", set_pool},
     {"hot_max=", set_hot_max},
+    {"checkpoint=", set_checkpoint},
     {"txn_timeout=", set_txn_timeout},
     {"sync=", set_sync},
 };

@@ -26,6 +26,7 @@ static int open_store(const struct daemon_options *options, struct io *io, struc
         .pool_bytes = options->pool_bytes,
         .hot_max_bytes = options->hot_max_bytes,
         .uncommitted_max_bytes = uncommitted_limit(),
+        .checkpoint_log_bytes = options->checkpoint_bytes,
         .must_exist = options->read_only,
     };
     int error;

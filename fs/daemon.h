@@ -8,6 +8,7 @@ struct daemon_options {
     const char *mountpoint; /* likewise */
     uint64_t pool_bytes;
     uint64_t hot_max_bytes;
+    uint64_t checkpoint_bytes;    /* 0 is the default */
     uint32_t txn_timeout_seconds; /* 0 is never */
     bool read_only;
     bool allow_other;

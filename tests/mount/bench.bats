@@ -44,6 +44,10 @@ is_measuring() {
     (($(counter commits.cross) > 20))
 }
 
+is_loaded() {
+    grep -qs . "$MNT"/bench-*-bulk/000000000000
+}
+
 assert_ends_with() {
     local result=0
     wait "$BENCH" || result=$?
@@ -233,4 +237,74 @@ assert_ends_with() {
         assert_output --partial "$folder"
     done
     assert_nothing_left
+}
+
+@test "the other workloads run in each engine, and their timelines add up" {
+    for workload in 'uniform --records 100 --writes 50' queue counter; do
+        read -ra words <<< "$workload"
+        "$TANDEMFS" bench "$MNT" "${words[@]}" --clients 3 --seconds 0.05 --interval 0.01 --json \
+            > results.json
+        assert_results 'map(.variant.engine) == ["hot", "bulk"]'
+        assert_results 'all(.commits > 0 and .commits == (.timeline | map(.commits) | add))'
+        assert_results 'all(.max_us == (.timeline | map(.max_us) | max))'
+        assert_results 'all(.seconds == .timeline[-1].seconds)'
+    done
+    assert_nothing_left
+}
+
+@test "a steered run measures what it is told to, and --keep leaves the result" {
+    printf '%s\n' 'start 1' stop 'start 1' stop |
+        "$TANDEMFS" bench "$MNT" counter --steer --keep > printed
+    jq -se '.[0].variants[1] as $bulk | .[1:] | map(.variant) == [$bulk, $bulk]' printed
+    assert_holds "$MNT"/bench-*-bulk/000000000000 "$(jq -s '.[1:] | map(.commits) | add' printed)"
+    assert_holds "$MNT"/bench-*-hot/000000000000 0
+    run -1 "$TANDEMFS" bench "$MNT" counter --steer <<< 'start 2'
+    assert_output --partial 'a variant from 0 to 1'
+}
+
+@test "a record that changes behind a workload's back fails the run" {
+    for workload in 'uniform --records 2' 'queue --records 2' counter; do
+        read -ra words <<< "$workload"
+        run -1 "$TANDEMFS" bench "$MNT" "${words[@]}" --engine bulk --clients 1 --steer < <(
+            wait_until is_loaded
+            put "$MNT"/bench-*-bulk/000000000000 7
+        )
+        assert_output --regexp 'checking the tables failed.*(record 0 is wrong|counter is 7)'
+        assert_nothing_left
+    done
+}
+
+@test "an option that does not fit the workload exits 2" {
+    for wrong in 'queue --mode files' 'counter --against sqlite' 'micro --engine hot' \
+        'uniform --writes 101' 'uniform --accesses 0' 'queue --interval 1' \
+        'queue --steer --clients 1,2'; do
+        read -ra words <<< "$wrong"
+        run -2 "$TANDEMFS" bench "$MNT" "${words[@]}"
+        assert_line --index 0 --partial -- "${words[1]}"
+    done
+}
+
+scale() {
+    "$PYTHON" "$BATS_TEST_DIRNAME/../../bench/scale" "$WORK/lab" --scale 0.0001 "$@" 3>&-
+}
+
+@test "bench/scale judges its figures, and leaves nothing" {
+    result=0
+    scale memory disk transaction snapshot move hot-memory --json > results.json || result=$?
+    jq -e '.rows | length == 6 and all(.failure == null and .figures != [])' results.json ||
+        fail "$(< results.json)"
+    jq -e '[.rows[].figures[]] | all((.verdict == "met")
+        == (.value <= (.at_most // infinite) and .value >= (.at_least // -infinite)))' results.json
+    # So few records cannot outweigh the logs, so a target for the disk is missed.
+    assert_equal "$result" 3
+    assert_lists "$WORK/lab"
+}
+
+@test "bench/scale gives no figure for a store that forgets its data at a kill" {
+    put forgetful '#!/bin/sh' '[ "$1" != mount ] || rm -rf "$2"' 'exec "$TANDEMFS" "$@"'
+    chmod +x forgetful
+    run -1 --separate-stderr scale transaction --program ./forgetful
+    assert_line --regexp '^\| `transaction` [| ]* FAILED \| .*large/blob'
+    refute_output --partial MiB
+    assert_lists "$WORK/lab"
 }
