@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 enum {
-    CONTEXTS_MAX = 4,
+    CONTEXTS_MAX = 16,
 };
 
 struct linux_io {
@@ -111,51 +111,88 @@ static void return_context(struct linux_io *self, io_context_t context)
     pthread_mutex_unlock(&self->mutex);
 }
 
-static void describe_request(struct iocb *block, struct io_request *request)
+/* Requests that continue each other in one file. The kernel gets them as one. */
+struct transfer {
+    struct iocb block;
+    struct io_request *requests;
+    int count;
+    size_t moved; /* bytes */
+};
+
+static bool continues(const struct io_request *request, const struct io_request *before)
 {
-    int descriptor = descriptor_of(request->file);
-    if (request->action == IO_READ)
-        io_prep_pread(block, descriptor, request->data, request->size, (off_t)request->offset);
-    else
-        io_prep_pwrite(block, descriptor, request->data, request->size, (off_t)request->offset);
-    block->aio_rw_flags = request->action == IO_WRITE_DURABLY ? RWF_DSYNC : 0;
-    block->data = request;
+    return request->file == before->file && request->action == before->action &&
+           request->offset == before->offset + before->size;
 }
 
-/* Returns how many of the requests, from the first on, the kernel took and has finished. */
-static size_t run_together(io_context_t context, struct io_request *requests, size_t count)
+/* Starts a transfer at the first of `count` requests. */
+static void describe_transfer(struct transfer *transfer, struct io_request *requests, size_t count,
+                              struct iovec *parts)
 {
-    struct iocb blocks[IO_BATCH_MAX];
-    struct iocb *pointers[IO_BATCH_MAX];
-    for (size_t i = 0; i < count; i++) {
-        describe_request(&blocks[i], &requests[i]);
-        pointers[i] = &blocks[i];
-    }
-    int submitted = io_submit(context, (long)count, pointers);
-    for (int waiting = submitted; waiting > 0;) {
+    size_t taken = 0;
+    do {
+        parts[taken] = (struct iovec){requests[taken].data, requests[taken].size};
+        requests[taken++].error = 0;
+    } while (taken < count && continues(&requests[taken], &requests[taken - 1]));
+    *transfer = (struct transfer){.requests = requests, .count = (int)taken};
+    (requests->action == IO_READ ? io_prep_preadv : io_prep_pwritev)(
+        &transfer->block, descriptor_of(requests->file), parts, transfer->count,
+        (off_t)requests->offset);
+    transfer->block.aio_rw_flags = requests->action == IO_WRITE_DURABLY ? RWF_DSYNC : 0;
+    transfer->block.data = transfer;
+}
+
+/* A failure is final. A durable write that is tried again may report what is not so. */
+static void note_result(struct transfer *transfer, long result)
+{
+    transfer->moved = result > 0 ? (size_t)result : 0;
+    for (int i = 0; result < 0 && i < transfer->count; i++)
+        transfer->requests[i].error = (int)result;
+}
+
+/* Leaves out those that the kernel does not take. */
+static void run_together(io_context_t context, struct transfer *transfers, size_t count)
+{
+    struct iocb *blocks[IO_BATCH_MAX];
+    for (size_t i = 0; i < count; i++)
+        blocks[i] = &transfers[i].block;
+    for (int waiting = io_submit(context, (long)count, blocks); waiting > 0;) {
         struct io_event events[IO_BATCH_MAX];
         int finished = io_getevents(context, waiting, waiting, events, NULL);
         INVARIANT(finished >= 0 || finished == -EINTR);
-        for (int i = 0; i < finished; i++, waiting--) {
-            struct io_request *request = events[i].data;
-            long result = (long)events[i].res;
-            request->error = result < 0 ? (int)result : finish_request(request, (size_t)result);
-        }
+        for (int i = 0; i < finished; i++, waiting--)
+            note_result(events[i].data, (long)events[i].res);
     }
-    return submitted > 0 ? (size_t)submitted : 0;
+}
+
+/* Carries out whatever is left of the transfer. */
+static void finish_transfer(const struct transfer *transfer)
+{
+    size_t moved = transfer->moved;
+    for (int i = 0; i < transfer->count; i++) {
+        struct io_request *request = &transfer->requests[i];
+        size_t done = min_u64(moved, request->size);
+        moved -= done;
+        if (!request->error)
+            request->error = finish_request(request, done);
+    }
 }
 
 static void run_requests(struct io *io, struct io_request *requests, size_t count)
 {
-    size_t done = 0;
+    struct transfer transfers[IO_BATCH_MAX];
+    struct iovec parts[IO_BATCH_MAX];
+    size_t transfer_count = 0;
+    for (size_t next = 0; next < count; next += transfers[transfer_count++].count)
+        describe_transfer(&transfers[transfer_count], requests + next, count - next, parts + next);
     /* A lone request has nothing to overlap with, and a plain call is one system call less. */
     io_context_t context = count > 1 ? borrow_context(linux_io(io)) : NULL;
     if (context) {
-        done = run_together(context, requests, count);
+        run_together(context, transfers, transfer_count);
         return_context(linux_io(io), context);
     }
-    for (; done < count; done++)
-        requests[done].error = finish_request(&requests[done], 0);
+    for (size_t i = 0; i < transfer_count; i++)
+        finish_transfer(&transfers[i]);
 }
 
 static int sync_file(struct io_file *file)

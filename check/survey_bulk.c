@@ -58,10 +58,11 @@ static const char *page_fault(const struct pages *pages, const uint8_t *page, in
     if (level == ANY_LEVEL ? page_level(page) >= BTREE_DEPTH_MAX : page_level(page) != level)
         return "is on the wrong level";
     for (int cell = page_level(page) > 0; cell < page_count(page); cell++) {
-        if (!range_holds(range, page_key(page, cell)) || page_key(page, cell).size == 0)
+        uint8_t bytes[PAGE_KEY_MAX];
+        struct slice key = page_key(page, cell, bytes);
+        if (!range_holds(range, key) || key.size == 0)
             return "has a key outside the range that its parent gives it";
-        if (page_level(page) == 0 &&
-            !cell_is_sound(pages, page_key(page, cell), page_value(page, cell)))
+        if (page_level(page) == 0 && !cell_is_sound(pages, key, page_value(page, cell)))
             return pages->in_deltas ? "has a delta that makes no sense"
                                     : "has a tuple that makes no sense";
     }
@@ -74,8 +75,9 @@ static int copy_leaf(struct pages *pages, const uint8_t *leaf)
     int error = 0;
     for (int cell = 0; copies && !pages->in_deltas && !error && cell < page_count(leaf); cell++) {
         struct tuple tuple;
+        uint8_t key[PAGE_KEY_MAX];
         if (tuple_decode(page_value(leaf, cell), &tuple) && !(tuple.flags & TUPLE_DELETED))
-            error = scratch_put(&copies[ENGINE_BULK], page_key(leaf, cell), tuple.value);
+            error = scratch_put(&copies[ENGINE_BULK], page_key(leaf, cell, key), tuple.value);
     }
     return error;
 }
@@ -106,8 +108,9 @@ static int walk_children(struct pages *pages, const uint8_t *page, struct range 
 {
     int error = 0;
     for (int cell = 0; !error && cell < page_count(page); cell++) {
-        struct range part = {cell > 0 ? page_key(page, cell) : range.low,
-                             cell + 1 < page_count(page) ? page_key(page, cell + 1) : range.high};
+        struct range part = {cell > 0 ? page_suffix(page, cell) : range.low,
+                             cell + 1 < page_count(page) ? page_suffix(page, cell + 1)
+                                                         : range.high};
         error = walk(pages, page_child(page, cell), page_level(page) - 1, part);
     }
     return error;
@@ -134,7 +137,8 @@ static int walk(struct pages *pages, page_id id, int level, struct range range)
  * be the catalog's table. */
 static int adopt(struct pages *pages, page_id id, const uint8_t *leaf)
 {
-    struct slice first = page_key(leaf, 0);
+    uint8_t bytes[PAGE_KEY_MAX];
+    struct slice first = page_key(leaf, 0, bytes);
     if (first.size == 0 || first.data[0] == 0)
         return 0;
     for (size_t i = 0; i < pages->parentless.count; i++) {

@@ -11,12 +11,18 @@
 
 enum {
     BTREE_DEPTH_MAX = 16,
+    BTREE_EXPECTED = 256,
 };
 
 struct btree {
     struct pool *pool;
     pthread_rwlock_t *latch; /* one for all trees of a pool */
     page_id root;
+
+    /* The rest starts as zeroes, and only holds hints. */
+    int last_cells[BTREE_DEPTH_MAX]; /* the writer's last path */
+    _Atomic uint32_t misses;
+    _Atomic uint64_t expected[BTREE_EXPECTED]; /* see btree_ahead.c */
 };
 
 struct btree_value {
@@ -52,11 +58,6 @@ MUST_CHECK int btree_locate(struct btree *tree, struct slice key, struct btree_p
 /* The value of a key that was found. It lasts until the change or the release. */
 struct slice btree_path_value(const struct btree_path *path);
 MUST_CHECK int btree_store(struct btree_path *path, struct slice value);
-/* The key must have been found. */
+/* The key must have been found. Merges pages that are left underfull, if places are to spare. */
 MUST_CHECK int btree_erase(struct btree_path *path);
 void btree_release(struct btree_path *path);
-
-/* Checks that a page found under `parent`, which is NULL for the root, is one level below it. */
-MUST_CHECK int btree_check_level(struct btree *tree, const uint8_t *parent, const uint8_t *page);
-/* pool_pin() for an id that the tree holds. */
-MUST_CHECK int btree_pin(struct btree *tree, page_id id, uint8_t **page);

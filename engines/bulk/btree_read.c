@@ -1,5 +1,5 @@
 /* The B+-tree's readers. */
-#include "engines/bulk/btree.h"
+#include "engines/bulk/btree_state.h"
 
 enum {
     /* After this many misses a reader keeps the latch during I/O, so that it cannot starve. */
@@ -27,64 +27,78 @@ int btree_check_level(struct btree *tree, const uint8_t *parent, const uint8_t *
     return pool_reject(tree->pool, pool_page_id(tree->pool, page), "is on the wrong level");
 }
 
-int btree_pin(struct btree *tree, page_id id, uint8_t **page)
+int btree_pin(struct btree *tree, const struct btree_step *step, uint8_t **page)
 {
-    *page = pool_try_pin(tree->pool, id);
-    int error = *page ? 0 : pool_pin(tree->pool, id, page);
-    return error == -ENOENT ? pool_reject(tree->pool, id, "is in the tree but not the map") : error;
+    *page = pool_try_pin(tree->pool, step->id);
+    if (*page)
+        return 0;
+    struct pool_fetch fetch;
+    btree_plan_fetch(tree, step, &fetch);
+    int error = pool_fetch(tree->pool, &fetch, page);
+    return error == -ENOENT ? pool_reject(tree->pool, step->id, "is in the tree but not the map")
+                            : error;
 }
 
-static page_id choose_child(const uint8_t *page, const struct target *target)
+static int choose_cell(const uint8_t *page, const struct target *target)
 {
     bool backward = target->direction == BACKWARD;
     int cell = backward && target->key.size == 0 ? page_count(page) - 1
                                                  : page_route(page, target->key, backward);
     int bound = backward ? cell : cell + 1;
     if (target->fence && bound > 0 && bound < page_count(page)) {
-        struct slice key = page_key(page, bound);
+        struct slice key = page_suffix(page, bound);
         slice_copy(target->fence->data, key);
         target->fence->size = key.size;
     }
-    return page_child(page, cell);
+    return cell;
 }
 
-/* Pins the leaf; or returns -EAGAIN and the page to read first, unless `blocking`. */
-static int descend(struct btree *tree, const struct target *target, bool blocking, uint8_t **leaf,
-                   page_id *missing)
+/* Pins the leaf. Given `missing`, it reads nothing, but returns -EAGAIN and what to read first. */
+static int descend(struct btree *tree, const struct target *target, struct pool_fetch *missing,
+                   uint8_t **leaf)
 {
     if (target->fence)
         target->fence->size = 0;
-    uint8_t *parent = NULL;
-    for (page_id id = tree->root;; id = choose_child(parent, target)) {
-        uint8_t *page = pool_try_pin(tree->pool, id);
-        int error = page ? 0 : blocking ? btree_pin(tree, id, &page) : -EAGAIN;
+    struct btree_step step = {.id = tree->root, .direction = target->direction};
+    uint8_t *above = NULL;
+    int error = 0;
+    for (;;) {
+        uint8_t *page = pool_try_pin(tree->pool, step.id);
+        if (!page && missing)
+            btree_plan_fetch(tree, &step, missing);
+        if (!page)
+            error = missing ? -EAGAIN : btree_pin(tree, &step, &page);
         if (!error)
-            error = btree_check_level(tree, parent, page);
-        if (parent)
-            pool_unpin(tree->pool, parent);
+            error = btree_check_level(tree, step.parent, page);
+        if (above)
+            pool_unpin(tree->pool, above);
+        above = step.parent;
         if (error && page)
             pool_unpin(tree->pool, page);
-        *missing = id;
-        *leaf = parent = page;
+        *leaf = page;
         if (error || page_level(page) == 0)
-            return error;
+            break;
+        btree_step_down(&step, page, choose_cell(page, target));
     }
+    if (above)
+        pool_unpin(tree->pool, above);
+    return error;
 }
 
 /* On success the leaf is pinned and the latch held: end with leave_leaf(). */
 static int enter_leaf(struct btree *tree, const struct target *target, uint8_t **leaf)
 {
     for (int misses = 0;; misses++) {
-        page_id missing;
+        struct pool_fetch missing;
         pthread_rwlock_rdlock(tree->latch);
-        int error = descend(tree, target, misses >= PATIENT_MISSES, leaf, &missing);
+        int error = descend(tree, target, misses < PATIENT_MISSES ? &missing : NULL, leaf);
         if (!error)
             return 0;
         pthread_rwlock_unlock(tree->latch);
-        if (error != -EAGAIN)
+        if (error != -EAGAIN || misses == PATIENT_MISSES)
             return error;
         uint8_t *page;
-        error = pool_pin(tree->pool, missing, &page);
+        error = pool_fetch(tree->pool, &missing, &page);
         if (!error)
             pool_unpin(tree->pool, page);
         else if (error != -ENOENT) /* which only means that the writer has freed it since */
@@ -105,7 +119,7 @@ int btree_get(struct btree *tree, struct slice key, struct btree_value *value)
     if (error)
         return error;
     int cell = page_lower_bound(leaf, key);
-    bool found = cell < page_count(leaf) && slice_equal(page_key(leaf, cell), key);
+    bool found = page_has_key(leaf, cell, key);
     if (found) {
         value->size = page_value(leaf, cell).size;
         slice_copy(value->data, page_value(leaf, cell));
@@ -119,10 +133,13 @@ static int visit_leaf(const uint8_t *leaf, struct range range, enum direction di
 {
     int first = page_lower_bound(leaf, range.low);
     int end = range.high.size ? page_lower_bound(leaf, range.high) : page_count(leaf);
+    uint8_t key[PAGE_KEY_MAX];
+    uint8_t *suffix = slice_copy(key, page_prefix(leaf));
     int status = 0;
     for (int step = 0; !status && step < end - first; step++) {
         int cell = direction == FORWARD ? first + step : end - 1 - step;
-        status = visit(context, page_key(leaf, cell), page_value(leaf, cell));
+        size_t size = slice_copy(suffix, page_suffix(leaf, cell)) - key;
+        status = visit(context, slice_of(key, size), page_value(leaf, cell));
     }
     return status;
 }

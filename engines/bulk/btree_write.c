@@ -1,5 +1,5 @@
 /* The B+-tree's writer. A change first gets every page that it may need, and then cannot fail. */
-#include "engines/bulk/btree.h"
+#include "engines/bulk/btree_state.h"
 
 /* New pages, pinned. */
 struct spares {
@@ -22,7 +22,7 @@ int btree_create(struct btree *tree)
 int btree_depth(struct btree *tree, int *depth)
 {
     uint8_t *root;
-    int error = btree_pin(tree, tree->root, &root);
+    int error = btree_pin(tree, &(struct btree_step){.id = tree->root}, &root);
     if (error)
         return error;
     *depth = page_level(root) + 1;
@@ -36,25 +36,23 @@ int btree_locate(struct btree *tree, struct slice key, struct btree_path *path)
     path->key = key;
     path->depth = 0;
     path->found = false;
-    uint8_t *parent = NULL;
-    for (page_id id = tree->root;;) {
+    for (struct btree_step step = {.id = tree->root};;) {
         uint8_t *page;
-        int error = btree_pin(tree, id, &page);
+        int error = btree_pin(tree, &step, &page);
         if (error)
             return error;
-        int *cell = &path->cells[path->depth];
-        path->pages[path->depth++] = page;
-        error = btree_check_level(tree, parent, page);
+        int at = path->depth++;
+        path->pages[at] = page;
+        error = btree_check_level(tree, step.parent, page);
         if (error)
             return error;
+        int cell = page_seek(page, key, tree->last_cells[at]);
+        path->cells[at] = tree->last_cells[at] = cell;
         if (page_level(page) == 0) {
-            *cell = page_lower_bound(page, key);
-            path->found = *cell < page_count(page) && slice_equal(page_key(page, *cell), key);
+            path->found = page_has_key(page, cell, key);
             return 0;
         }
-        *cell = page_route(page, key, false);
-        id = page_child(page, *cell);
-        parent = page;
+        btree_step_down(&step, page, cell);
     }
 }
 
@@ -72,7 +70,7 @@ void btree_release(struct btree_path *path)
     }
 }
 
-static int dirty_from(struct btree_path *path, int top)
+int btree_dirty_from(struct btree_path *path, int top)
 {
     int error = 0;
     for (int step = top; !error && step < path->depth; step++)
@@ -80,28 +78,17 @@ static int dirty_from(struct btree_path *path, int top)
     return error;
 }
 
-/* How many pages, from the leaf up, may have to split for a cell of `size` bytes. */
-static int splits_at_most(const struct btree_path *path, size_t size)
+/* How many pages, from the leaf up, may have to split. */
+static int splits_at_most(const struct btree_path *path, size_t value_size)
 {
     int step = path->depth - 1;
-    if (path->found)
-        size -= min_u64(size, page_cell_size(path->pages[step], path->cells[step]));
-    for (; step >= 0 && page_room(path->pages[step]) < size; step--)
-        size = PAGE_CELL_OVERHEAD + PAGE_KEY_MAX + sizeof(page_id);
+    if (page_fits(path->pages[step], path->key, value_size, path->found ? path->cells[step] : -1))
+        return 0;
+    do
+        step--;
+    while (step >= 0 &&
+           page_room(path->pages[step]) < PAGE_CELL_OVERHEAD + PAGE_KEY_MAX + sizeof(page_id));
     return path->depth - 1 - step;
-}
-
-/* The shortest key that is above all of `left`, and not above any of `right`. */
-static struct slice separator(const uint8_t *left, const uint8_t *right)
-{
-    struct slice first = page_key(right, 0);
-    if (page_level(right) > 0)
-        return first;
-    struct slice last = page_key(left, page_count(left) - 1);
-    size_t shared = 0;
-    while (shared < last.size && last.data[shared] == first.data[shared])
-        shared++;
-    return slice_of(first.data, shared + 1);
 }
 
 static void add_root(struct btree *tree, uint8_t *root, int level, struct slice key,
@@ -120,19 +107,20 @@ static void add_root(struct btree *tree, uint8_t *root, int level, struct slice 
 static int insert_upwards(struct btree_path *path, struct slice value, const struct spares *spares)
 {
     struct slice key = path->key;
-    uint8_t child[sizeof(page_id)];
+    uint8_t child[sizeof(page_id)], separator[PAGE_KEY_MAX];
     int used = 0;
     for (int step = path->depth - 1; step >= 0; step--) {
         uint8_t *page = path->pages[step];
         int cell = path->cells[step] + (page_level(page) > 0);
-        if (page_room(page) >= PAGE_CELL_OVERHEAD + key.size + value.size) {
+        if (page_fits(page, key, value.size, -1)) {
             page_insert(page, cell, key, value);
             return used;
         }
         INVARIANT(used < spares->count);
         uint8_t *right = spares->pages[used++];
         page_split(page, right, cell, key, value);
-        key = separator(page, right);
+        key = page_separator(page, right, separator);
+        pool_note(path->tree->pool, POOL_SPLIT);
         put_u32(child, pool_page_id(path->tree->pool, right));
         value = slice_of(child, sizeof child);
     }
@@ -141,25 +129,38 @@ static int insert_upwards(struct btree_path *path, struct slice value, const str
     return used + 1;
 }
 
+/* Readers go on meanwhile, since a new page may have to wait for a frame or a place. */
+static int get_spares(struct btree *tree, int count, struct spares *spares)
+{
+    int error = 0;
+    if (count && !pool_has_ids(tree->pool, count)) {
+        pthread_rwlock_wrlock(tree->latch);
+        error = pool_provide_ids(tree->pool, count);
+        pthread_rwlock_unlock(tree->latch);
+    }
+    while (!error && spares->count < count) {
+        error = pool_new(tree->pool, &spares->pages[spares->count]);
+        spares->count += !error;
+    }
+    return error;
+}
+
 int btree_store(struct btree_path *path, struct slice value)
 {
     struct btree *tree = path->tree;
     INVARIANT(path->depth > 0 && path->key.size + value.size <= PAGE_ITEM_MAX);
     uint8_t *leaf = path->pages[path->depth - 1];
     int cell = path->cells[path->depth - 1];
-    int splits = splits_at_most(path, PAGE_CELL_OVERHEAD + path->key.size + value.size);
+    int splits = splits_at_most(path, value.size);
     bool root_splits = splits == path->depth;
-    int error = dirty_from(path, root_splits ? 0 : path->depth - 1 - splits);
+    int error = btree_dirty_from(path, root_splits ? 0 : path->depth - 1 - splits);
     if (error)
         return error;
 
     struct spares spares = {.count = 0};
     int used = 0;
+    error = get_spares(tree, splits + root_splits, &spares);
     pthread_rwlock_wrlock(tree->latch);
-    while (!error && spares.count < splits + root_splits) {
-        error = pool_new(tree->pool, &spares.pages[spares.count]);
-        spares.count += !error;
-    }
     if (!error && path->found && page_value(leaf, cell).size == value.size) {
         page_overwrite(leaf, cell, value);
     } else if (!error) {
@@ -171,37 +172,4 @@ int btree_store(struct btree_path *path, struct slice value)
         (i < used ? pool_unpin : pool_free)(tree->pool, spares.pages[i]);
     pthread_rwlock_unlock(tree->latch);
     return error;
-}
-
-static void free_step(struct btree_path *path, int step)
-{
-    pool_free(path->tree->pool, path->pages[step]);
-    path->pages[step] = NULL;
-}
-
-/* Pages go when they are empty. A root with one child left hands over to that child. */
-int btree_erase(struct btree_path *path)
-{
-    struct btree *tree = path->tree;
-    INVARIANT(path->found);
-    int top = path->depth - 1;
-    while (top > 0 && page_count(path->pages[top]) == 1)
-        top--;
-    int error = dirty_from(path, top);
-    if (error)
-        return error;
-
-    pthread_rwlock_wrlock(tree->latch);
-    uint8_t *page = path->pages[top];
-    page_remove(page, path->cells[top]);
-    for (int step = top + 1; step < path->depth; step++)
-        free_step(path, step);
-    if (top == 0 && page_level(page) > 0 && page_count(page) == 0) {
-        page_init(page, 0);
-    } else if (top == 0 && page_level(page) > 0 && page_count(page) == 1) {
-        tree->root = page_child(page, 0);
-        free_step(path, 0);
-    }
-    pthread_rwlock_unlock(tree->latch);
-    return 0;
 }

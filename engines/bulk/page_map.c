@@ -6,13 +6,24 @@
 
 enum {
     ENTRY_BYTES = 8,
+    STRETCH = 512, /* entries */
+    /* A checkpoint passes over the holders a word at a time. Those beyond the file are zero. */
+    WORD_PLACES = 8,
 };
+
+#define EACH_PLACE UINT64_C(0x0101010101010101)
+
+/* Has a 1 in each byte whose place has this holder. */
+static uint64_t held_by(uint64_t word, uint8_t holder)
+{
+    return word >> __builtin_ctz(holder) & EACH_PLACE;
+}
 
 int page_map_grow(struct page_map *map, size_t place_count)
 {
     if (place_count >= UINT32_MAX)
         return -ENOSPC;
-    int error = ARRAY_RESERVE(map->holders, map->place_capacity, place_count + 1);
+    int error = ARRAY_RESERVE(map->holders, map->place_capacity, place_count + WORD_PLACES);
     if (error)
         return error;
     map->free_places += place_count - map->place_count;
@@ -54,11 +65,10 @@ static uint32_t take_place(struct page_map *map)
     return place;
 }
 
-static void release_place(struct page_map *map, size_t place, uint8_t holder)
+static void release_place(struct page_map *map, size_t place)
 {
-    bool last = map->holders[place] == holder;
-    map->holders[place] &= ~holder;
-    if (last) {
+    map->holders[place] &= ~HELD_LIVE;
+    if (!map->holders[place]) {
         map->free_places++;
         map->lowest_free = min_u64(map->lowest_free, place);
     }
@@ -71,17 +81,39 @@ static void release_id(struct page_map *map, page_id id)
     map->first_free_id = id;
 }
 
+size_t page_map_encode(struct page_map *map, size_t id)
+{
+    if (id >= map->pending_count)
+        return 0;
+    size_t first = id - id % STRETCH, end = min_u64(first + STRETCH, map->pending_count);
+    for (size_t at = first; !map->encoded[id / STRETCH] && at < end; at++) {
+        const struct page_entry *entry = &map->entries[at];
+        put_u32(put_u32(map->pending + at * ENTRY_BYTES, entry->place),
+                entry->place ? entry->stamp : 0);
+    }
+    map->encoded[id / STRETCH] = true;
+    return end < map->pending_count ? end : 0;
+}
+
+bool page_map_has_ids(const struct page_map *map, size_t count)
+{
+    return 1 + map->live_pages + count <= map->entry_capacity;
+}
+
+int page_map_provide_ids(struct page_map *map, size_t count)
+{
+    return ARRAY_RESERVE(map->entries, map->entry_capacity, 1 + map->live_pages + count);
+}
+
 int page_map_add(struct page_map *map, page_id *id)
 {
-    if (map->first_free_id) {
-        *id = map->first_free_id;
+    int error = page_map_provide_ids(map, 1);
+    if (error)
+        return error;
+    *id = map->first_free_id ? map->first_free_id : (page_id)map->entry_count++;
+    page_map_encode(map, *id);
+    if (map->first_free_id)
         map->first_free_id = map->entries[*id].stamp;
-    } else {
-        int error = ARRAY_RESERVE(map->entries, map->entry_capacity, map->entry_count + 1);
-        if (error)
-            return error;
-        *id = (page_id)map->entry_count++;
-    }
     map->entries[*id].place = take_place(map);
     map->entries[*id].stamp = ++map->last_stamp;
     map->live_pages++;
@@ -90,7 +122,8 @@ int page_map_add(struct page_map *map, page_id *id)
 
 void page_map_remove(struct page_map *map, page_id id)
 {
-    release_place(map, map->entries[id].place, HELD_LIVE);
+    page_map_encode(map, id);
+    release_place(map, map->entries[id].place);
     release_id(map, id);
     map->live_pages--;
 }
@@ -103,25 +136,35 @@ bool page_map_frozen(const struct page_map *map, page_id id)
 void page_map_renew(struct page_map *map, page_id id)
 {
     struct page_entry *entry = &map->entries[id];
+    page_map_encode(map, id);
     if (page_map_frozen(map, id)) {
-        release_place(map, entry->place, HELD_LIVE);
+        release_place(map, entry->place);
         entry->place = take_place(map);
     }
     entry->stamp = ++map->last_stamp;
 }
 
+static void drop_pending(struct page_map *map)
+{
+    free(map->pending);
+    free(map->encoded);
+    map->pending = NULL;
+    map->encoded = NULL;
+    map->pending_count = 0;
+}
+
 int page_map_freeze(struct page_map *map)
 {
-    uint8_t *end = buffer_extend(&map->pending, map->entry_count * ENTRY_BYTES);
-    if (!end) {
-        buffer_free(&map->pending);
+    map->pending = malloc(map->entry_count * ENTRY_BYTES);
+    map->encoded = calloc(divide_up(map->entry_count, STRETCH), sizeof *map->encoded);
+    if (!map->pending || !map->encoded) {
+        drop_pending(map);
         return -ENOMEM;
     }
-    for (size_t id = 0; id < map->entry_count; id++) {
-        const struct page_entry *entry = &map->entries[id];
-        end = put_u32(put_u32(end, entry->place), entry->place ? entry->stamp : 0);
-        if (entry->place)
-            map->holders[entry->place] |= HELD_PENDING;
+    map->pending_count = map->entry_count;
+    for (size_t place = 0; place <= map->place_count; place += WORD_PLACES) {
+        uint64_t word = get_u64(map->holders + place);
+        put_u64(map->holders + place, word | held_by(word, HELD_LIVE) * HELD_PENDING);
     }
     return 0;
 }
@@ -129,9 +172,10 @@ int page_map_freeze(struct page_map *map)
 int page_map_save(const struct page_map *map, struct checkpoint_writer *file)
 {
     uint8_t count[4];
-    put_u32(count, (uint32_t)(map->pending.size / ENTRY_BYTES));
+    put_u32(count, (uint32_t)map->pending_count);
     int error = checkpoint_writer_add(file, slice_of(count, sizeof count));
-    for (struct slice rest = buffer_slice(&map->pending); !error && rest.size;) {
+    struct slice rest = slice_of(map->pending, map->pending_count * ENTRY_BYTES);
+    while (!error && rest.size) {
         size_t size = min_u64(rest.size, CHECKPOINT_FRAME_MAX);
         error = checkpoint_writer_add(file, slice_of(rest.data, size));
         rest = slice_skip(rest, size);
@@ -141,14 +185,16 @@ int page_map_save(const struct page_map *map, struct checkpoint_writer *file)
 
 void page_map_thaw(struct page_map *map, bool published)
 {
-    for (size_t place = 1; place <= map->place_count; place++) {
-        if (published && map->holders[place] & HELD_PENDING)
-            map->holders[place] |= HELD_DURABLE;
-        else if (published)
-            release_place(map, place, HELD_DURABLE);
-        release_place(map, place, HELD_PENDING);
+    size_t held = 0;
+    for (size_t place = 0; place <= map->place_count; place += WORD_PLACES) {
+        uint64_t word = get_u64(map->holders + place), live = held_by(word, HELD_LIVE);
+        uint64_t durable = held_by(word, published ? HELD_PENDING : HELD_DURABLE);
+        put_u64(map->holders + place, live * HELD_LIVE | durable * HELD_DURABLE);
+        held += (live | durable) * EACH_PLACE >> 56; /* the sum of the bytes */
     }
-    buffer_free(&map->pending);
+    map->free_places = map->place_count - held;
+    map->lowest_free = 1;
+    drop_pending(map);
 }
 
 static int load_entry(struct page_map *map, struct checkpoint_reader *checkpoint,
@@ -215,5 +261,5 @@ void page_map_destroy(struct page_map *map)
 {
     free(map->entries);
     free(map->holders);
-    buffer_free(&map->pending);
+    drop_pending(map);
 }

@@ -42,7 +42,11 @@ struct page_map {
     size_t free_places;
     size_t lowest_free;
 
-    struct buffer pending; /* the entries of the checkpoint in progress, encoded */
+    /* The entries of the checkpoint in progress. They are encoded a stretch at a time, at the
+     * latest before one of them changes, so that freezing holds nobody up. */
+    uint8_t *pending; /* NULL between checkpoints */
+    size_t pending_count;
+    bool *encoded; /* by stretch */
 };
 
 /* Reads the rest of a checkpoint, given how many places the file has. NULL gives an empty map. */
@@ -64,6 +68,9 @@ void page_map_shrink(struct page_map *map, size_t place_count);
 /* The place that the next page will get, of which one must be free. */
 uint32_t page_map_lowest_free(struct page_map *map);
 
+/* Whether so many pages can be added without moving `entries`; and the way to get there. */
+bool page_map_has_ids(const struct page_map *map, size_t count);
+MUST_CHECK int page_map_provide_ids(struct page_map *map, size_t count);
 /* Gives out an id with a place, of which one must be free. May move `entries`. */
 MUST_CHECK int page_map_add(struct page_map *map, page_id *id);
 void page_map_remove(struct page_map *map, page_id id);
@@ -76,7 +83,9 @@ void page_map_renew(struct page_map *map, page_id id);
 
 /* Freezes every page's place for a new checkpoint. */
 MUST_CHECK int page_map_freeze(struct page_map *map);
-/* Writes the frozen map. Needs no lock. */
+/* Encodes the frozen entries around `id`, and returns the id to go on with; 0 at the end. */
+size_t page_map_encode(struct page_map *map, size_t id);
+/* Writes the frozen map, all of which must be encoded. Needs no lock. */
 MUST_CHECK int page_map_save(const struct page_map *map, struct checkpoint_writer *file);
 /* Frees the places of the last checkpoint if the new one is `published`, else those of the new. */
 void page_map_thaw(struct page_map *map, bool published);

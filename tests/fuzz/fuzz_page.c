@@ -15,7 +15,20 @@ static void expand(uint8_t *page, struct slice input)
     slice_copy(page + PAGE_BYTES - back, slice_of(input.data + front, back));
 }
 
-/* A sound leaf must stay so as it fills, splits and empties. */
+static void merge_back(const uint8_t *left, uint8_t *right)
+{
+    uint8_t merged[PAGE_BYTES], bytes[PAGE_KEY_MAX];
+    struct slice separator = page_separator(left, right, bytes);
+    while (page_count(right) > 0 && page_merged_size(left, right, separator) > PAGE_CAPACITY)
+        page_remove(right, page_count(right) - 1);
+    if (page_count(right) == 0)
+        return;
+    memcpy(merged, left, PAGE_BYTES);
+    page_merge(merged, right, separator);
+    INVARIANT(page_sound(merged) && page_used(merged) == page_merged_size(left, right, separator));
+}
+
+/* A sound leaf must stay so as it fills, splits, merges and empties. */
 static void work_on(const uint8_t *original)
 {
     static const uint8_t value[PAGE_ITEM_MAX / 2];
@@ -24,13 +37,14 @@ static void work_on(const uint8_t *original)
     for (uint8_t byte = 1; byte < 200; byte += 33) {
         struct slice key = slice_of(&byte, 1);
         int cell = page_lower_bound(page, key);
-        if (cell < page_count(page) && slice_equal(page_key(page, cell), key))
+        if (page_has_key(page, cell, key))
             continue;
-        if (page_room(page) >= PAGE_CELL_OVERHEAD + key.size + sizeof value) {
+        if (page_fits(page, key, sizeof value, -1)) {
             page_insert(page, cell, key, slice_of(value, sizeof value));
         } else {
             page_split(page, right, cell, key, slice_of(value, sizeof value));
             INVARIANT(page_sound(right));
+            merge_back(page, right);
         }
         INVARIANT(page_sound(page));
     }

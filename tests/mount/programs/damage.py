@@ -12,7 +12,7 @@ import struct
 import sys
 
 from store_files import (
-    Checkpoint, append_commit, checksum, main_tree, ordered, read, varint, write,
+    PAGE, Checkpoint, append_commit, checksum, main_tree, ordered, read, varint, write,
 )
 
 TIMES = bytes(6)
@@ -29,7 +29,7 @@ def find(path, text):
 def page(level, text=""):
     pages = main_tree()
     level = pages[0].level if level == "root" else int(level)
-    found = [each for each in pages if each.level == level and text.encode() in each.data]
+    found = [each for each in pages if each.level == level and each.holds(text.encode())]
     print(found[len(found) // 2].offset)
 
 
@@ -96,7 +96,7 @@ def forge_page(fault):
         child = parent.children()[0] if fault == "twice" else 1 << 30
         struct.pack_into("<I", target.data, parent.cells[1][1], child)
     elif fault == "order":
-        target.data[target.cells[0][0]] = 0
+        target.data[target.prefix_start if target.prefix_start < PAGE else target.cells[0][0]] = 0
     else:
         target.data[target.cells[0][1]] = 0x80
     target.save()

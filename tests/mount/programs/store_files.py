@@ -63,10 +63,15 @@ class Page:
         self.offset = (place - 1) * PAGE
         self.data = bytearray(read("bulk/pages", self.offset, PAGE))
         self.level, count = struct.unpack_from("<BxH", self.data, 16)
-        self.cells = []  # where each key and each value starts
+        self.prefix_start = PAGE - struct.unpack_from("<H", self.data, 24)[0]
+        self.cells = []  # where each key's suffix and each value starts
         for start in struct.unpack_from(f"<{count}H", self.data, 32):
             key_size = struct.unpack_from("<H", self.data, start)[0]
             self.cells.append((start + 4, start + 4 + key_size))
+
+    def holds(self, text):
+        keys = (self.data[self.prefix_start:] + self.data[start:end] for start, end in self.cells)
+        return text in self.data or any(text in key for key in keys)
 
     def children(self):
         return [struct.unpack_from("<I", self.data, value)[0] for _, value in self.cells]
