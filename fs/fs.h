@@ -27,6 +27,8 @@ struct fs {
     struct node *root;
     uint64_t drafted[ENGINE_COUNT]; /* bytes that open files will commit; under its mutex */
     struct views views;
+    _Atomic size_t node_count; /* in all views */
+    bool cannot_prune;         /* the kernel is too old; for the sweep alone */
     struct quota quota;
     struct order order;
     _Atomic size_t held_replies;

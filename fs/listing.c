@@ -6,16 +6,18 @@
 #include "base/array.h"
 #include "fs/control/control.h"
 #include "fs/names.h"
+#include "fs/prune.h"
 #include "fs/record.h"
 
 enum {
     DOT_ENTRIES = 2,
+    BATCH_BYTES_MAX = 32 * 1024, /* of a reply, which bounds what a listing keeps */
 };
 
 struct listed {
     uint64_t ino;
     mode_t type;
-    char name[NAME_MAX + 1];
+    uint32_t name_at; /* in `names` */
 };
 
 /* An entry's offset is its position, counting `.` and `..`. The kernel may use only part of a
@@ -29,6 +31,7 @@ struct listing {
     struct listed *batch;
     size_t count;
     size_t capacity;
+    struct buffer names; /* each with a NUL */
 };
 
 /* One request's walk. */
@@ -48,6 +51,7 @@ static void release_listing(UNUSED struct op *op, struct handle *handle, UNUSED 
 {
     struct listing *listing = CONTAINER_OF(handle, struct listing, handle);
     free(listing->batch);
+    buffer_free(&listing->names);
     free(listing);
 }
 
@@ -68,6 +72,11 @@ static void copy_name(char *target, struct slice name)
     *slice_copy(target, name) = 0;
 }
 
+static const char *name_of(const struct listing *listing, const struct listed *listed)
+{
+    return (const char *)listing->names.data + listed->name_at;
+}
+
 static int take(struct walk *walk, struct slice name, mode_t type, uint64_t ino)
 {
     struct listing *listing = walk->listing;
@@ -77,12 +86,12 @@ static int take(struct walk *walk, struct slice name, mode_t type, uint64_t ino)
     if (walk->full)
         return VISIT_STOP;
     int error = ARRAY_RESERVE(listing->batch, listing->capacity, listing->count + 1);
-    if (error)
-        return error;
-    struct listed *listed = &listing->batch[listing->count++];
-    listed->ino = ino;
-    listed->type = type;
-    copy_name(listed->name, name);
+    uint32_t name_at = (uint32_t)listing->names.size;
+    char *copy = error ? NULL : (char *)buffer_extend(&listing->names, name.size + 1);
+    if (!copy)
+        return -ENOMEM;
+    copy_name(copy, name);
+    listing->batch[listing->count++] = (struct listed){ino, type, name_at};
     walk->room -= size;
     return 0;
 }
@@ -179,10 +188,12 @@ static void seek(struct walk *walk, uint64_t offset)
         listing->before[0] = 0;
         walk->skip = max_u64(offset, DOT_ENTRIES) - DOT_ENTRIES;
     } else if (offset > listing->start) {
-        copy_name(listing->before, slice_text(listing->batch[offset - listing->start - 1].name));
+        const struct listed *last = &listing->batch[offset - listing->start - 1];
+        copy_name(listing->before, slice_text(name_of(listing, last)));
     }
     listing->start = offset;
     listing->count = 0;
+    buffer_reset(&listing->names);
 }
 
 static int take_dots(struct walk *walk, struct node *node, uint64_t offset)
@@ -198,17 +209,19 @@ static int take_dots(struct walk *walk, struct node *node, uint64_t offset)
 }
 
 /* Under `serializable` attributes in the kernel's cache would be reads that nobody asked for, or
- * that are never checked. Outside a transaction the kernel may not keep them anyway. */
+ * that are never checked. Outside a transaction the kernel may not keep them anyway. And
+ * where it does not forget nodes as fast as they come, it gets only those that it asks for. */
 static void describe(struct walk *walk, const struct listed *listed, struct fuse_entry_param *entry)
 {
     struct op *op = walk->op;
     struct node *parent = walk->listing->node, *node;
     struct stat status;
     *entry = (struct fuse_entry_param){.attr = {.st_ino = listed->ino, .st_mode = listed->type}};
-    bool wanted =
-        walk->plus && op->tree && view_is_cacheable(op->view) && !view_tracks_reads(op->view);
-    bool is_dot = strcmp(listed->name, ".") == 0 || strcmp(listed->name, "..") == 0;
-    if (wanted && !is_dot && names_find(op, place_in(parent, listed->name), &node, &status) == 0)
+    bool wanted = walk->plus && op->tree && view_is_cacheable(op->view) &&
+                  !view_tracks_reads(op->view) && op->fs->node_count < 4 * (size_t)NODES_KEPT;
+    const char *name = name_of(walk->listing, listed);
+    bool is_dot = strcmp(name, ".") == 0 || strcmp(name, "..") == 0;
+    if (wanted && !is_dot && names_find(op, place_in(parent, name), &node, &status) == 0)
         op_describe_entry(op, node, &status, entry);
 }
 
@@ -221,7 +234,7 @@ static int encode(struct walk *walk, size_t size)
         return -ENOMEM;
     for (size_t i = 0, used = 0; i < listing->count; i++) {
         struct fuse_entry_param entry;
-        const char *name = listing->batch[i].name;
+        const char *name = name_of(listing, &listing->batch[i]);
         off_t next = (off_t)(listing->start + i + 1);
         describe(walk, &listing->batch[i], &entry);
         used +=
@@ -237,6 +250,7 @@ int listing_read(struct op *op, struct handle *handle, uint64_t offset, size_t s
 {
     struct listing *listing = CONTAINER_OF(handle, struct listing, handle);
     struct node *node = listing->node;
+    size = min_u64(size, BATCH_BYTES_MAX);
     struct walk walk = {.op = op, .listing = listing, .room = size, .plus = plus};
     seek(&walk, offset);
     char from[NAME_MAX + 1];

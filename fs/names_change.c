@@ -32,13 +32,12 @@ int names_make(struct op *op, struct node *parent, const char *name, mode_t mode
         error = tree_add(op->tree, place, &entry);
     if (error)
         return error;
-    struct node *node = node_get(op->view, entry.attributes.ino, mode);
+    struct node *node = node_get_at(op->view, entry.attributes.ino, mode, place);
     if (!node)
         return -ENOMEM;
     error = op_commit(op);
     if (!error) {
         struct stat status;
-        node_set_place(node, place);
         status_from(op->view, &entry.attributes, &status);
         op_reply_entry(op, node, &status);
     }
@@ -125,12 +124,14 @@ int names_rename(struct op *op, struct node *parent, const char *name, struct no
         return error;
     size_t known_moves = op->tree->moves.size;
     error = tree_rename(op->tree, from, to, flags);
+    struct slice moves = slice_skip(buffer_slice(&op->tree->moves), known_moves);
+    if (!error)
+        error = node_prepare_moves(op->view, moves);
     if (!error)
         error = op_commit(op);
     if (error)
         return error;
     record_note_removal(op, replaced);
-    node_apply_moves(op->view, slice_skip(buffer_slice(&op->tree->moves), known_moves),
-                     txn_anchor(op->tree->txn));
+    node_apply_moves(op->view, moves, txn_anchor(op->tree->txn));
     return 0;
 }

@@ -49,10 +49,9 @@ int names_find(struct op *op, struct place place, struct node **node, struct sta
         error = part_twins(op, place, &entry);
     if (error)
         return error;
-    *node = node_get(op->view, entry.attributes.ino, entry.attributes.mode);
+    *node = node_get_at(op->view, entry.attributes.ino, entry.attributes.mode, place);
     if (!*node)
         return -ENOMEM;
-    node_set_place(*node, place);
     if ((*node)->file)
         return record_status(op, *node, NULL, status);
     if (S_ISDIR(entry.attributes.mode))
@@ -95,10 +94,10 @@ static int open_node(struct op *op, struct node *node, int flags)
     if (error || entry.attributes.ino == node->ino)
         return error ? error : record_open(op, node, &entry, flags, false);
     /* Its name has gone to another record since the kernel looked it up. */
-    struct node *heir = node_get(op->view, entry.attributes.ino, entry.attributes.mode);
+    struct node *heir =
+        node_get_at(op->view, entry.attributes.ino, entry.attributes.mode, node_place(node));
     if (!heir)
         return -ENOMEM;
-    node_set_place(heir, node_place(node));
     error = record_resolve(op, heir, &entry);
     if (!error)
         error = entry.attributes.ino == heir->ino ? record_open(op, heir, &entry, flags, false)
@@ -138,10 +137,9 @@ static int create_record(struct op *op, struct place place, mode_t mode, int fla
         error = tree_add(op->tree, place, &entry);
     if (error)
         return error;
-    *node = node_get(op->view, entry.attributes.ino, S_IFREG);
+    *node = node_get_at(op->view, entry.attributes.ino, S_IFREG, place);
     if (!*node)
         return -ENOMEM;
-    node_set_place(*node, place);
     return record_open(op, *node, &entry, flags, true);
 }
 

@@ -17,10 +17,17 @@ void node_table_init(struct node_table *table)
     list_init(&table->fresh);
 }
 
+static void free_node(struct node *node)
+{
+    node->view->fs->node_count--;
+    free(node->long_name);
+    free(node);
+}
+
 void node_table_destroy(struct node_table *table)
 {
     LIST_EACH(struct node, node, &table->all, link)
-        free(node);
+        free_node(node);
     free(table->buckets);
 }
 
@@ -37,9 +44,9 @@ static void add_to_bucket(struct node_table *table, struct node *node)
 }
 
 /* Without memory the chains just get longer. */
-static void grow(struct node_table *table)
+static void resize(struct node_table *table, size_t count)
 {
-    size_t count = max_u64(FIRST_BUCKETS, 2 * table->bucket_count);
+    count = max_u64(FIRST_BUCKETS, count);
     struct node **buckets = calloc(count, sizeof(void *));
     if (!buckets)
         return;
@@ -75,16 +82,20 @@ struct node *node_get(struct view *view, uint64_t ino, mode_t type)
 {
     struct node_table *table = &view->nodes;
     struct node *node = node_find(view, ino);
-    if (node)
+    if (node) {
+        list_remove(&node->link);
+        list_append(&table->all, &node->link);
         return node;
+    }
     if (table->count >= table->bucket_count)
-        grow(table);
+        resize(table, 2 * table->bucket_count);
     node = table->bucket_count ? node_new(view, ino, type) : NULL;
     if (!node)
         return NULL;
     add_to_bucket(table, node);
     list_append(&table->all, &node->link);
     table->count++;
+    view->fs->node_count++;
     view_hold(view);
     return node;
 }
@@ -113,16 +124,41 @@ void node_tidy(struct node *node)
     list_remove(&node->link);
     list_remove(&node->fresh_link);
     view->nodes.count--;
-    free(node);
+    free_node(node);
+    if (view->nodes.bucket_count > FIRST_BUCKETS &&
+        view->nodes.count < view->nodes.bucket_count / 16)
+        resize(&view->nodes, view->nodes.bucket_count / 4);
     view_drop(view);
 }
 
-void node_set_place(struct node *node, struct place place)
+static int reserve_name(struct node *node, size_t size)
 {
+    if (size <= SHORT_NAME_MAX || node->long_name)
+        return 0;
+    node->long_name = malloc(NAME_MAX);
+    return node->long_name ? 0 : -ENOMEM;
+}
+
+static void set_place(struct node *node, struct place place)
+{
+    uint8_t *name = place.name.size <= SHORT_NAME_MAX ? node->short_name : node->long_name;
+    INVARIANT(name && place.name.size <= NAME_MAX);
     node->folder = place.folder;
-    node->name_size = place.name.size;
+    node->name_size = (uint8_t)place.name.size;
     if (place.name.size)
-        memmove(node->name, place.name.data, place.name.size);
+        memmove(name, place.name.data, place.name.size);
+}
+
+struct node *node_get_at(struct view *view, uint64_t ino, mode_t type, struct place place)
+{
+    struct node *node = node_get(view, ino, type);
+    if (node && reserve_name(node, place.name.size)) {
+        node_tidy(node);
+        return NULL;
+    }
+    if (node)
+        set_place(node, place);
+    return node;
 }
 
 bool node_is_unborn(const struct node *node)
@@ -159,6 +195,17 @@ void node_stamp_for_fresh(struct view *view, struct attributes *folder)
     }
 }
 
+int node_prepare_moves(struct view *view, struct slice moves)
+{
+    int error = 0;
+    for (struct move move; !error && tree_next_move(&moves, &move);) {
+        struct node *moved = node_find(view, move.ino);
+        if (moved)
+            error = reserve_name(moved, move.place.name.size);
+    }
+    return error;
+}
+
 void node_apply_moves(struct view *view, struct slice moves, hot_time anchor)
 {
     for (struct move move; tree_next_move(&moves, &move);) {
@@ -167,7 +214,7 @@ void node_apply_moves(struct view *view, struct slice moves, hot_time anchor)
         view->nodes.moved_at = anchor;
         struct node *moved = node_find(view, move.ino);
         if (moved) {
-            node_set_place(moved, move.place);
+            set_place(moved, move.place);
             moved->anchor = anchor;
         }
         /* No commit knows these, so none names them when their folder changes tables. */

@@ -9,20 +9,25 @@
 
 struct view;
 
+enum {
+    SHORT_NAME_MAX = 34, /* what fills the struct up */
+};
+
 struct node {
     struct view *view;
     const struct control *control; /* NULL for data */
     uint64_t ino;
-    mode_t type;
-    bool loose;       /* in no table: it is the kernel's alone, and goes when that forgets it */
     uint64_t lookups; /* the kernel's references */
     struct node *next_in_bucket;
-    struct list link; /* among all nodes of its table, oldest first */
+    struct list link; /* among all nodes of its table, least recently used first */
+    mode_t type;
+    bool loose; /* in no table: it is the kernel's alone, and goes when that forgets it */
 
     /* The place where it was last seen. A control node about a table has that in `folder`. */
+    uint8_t name_size;
+    uint8_t short_name[SHORT_NAME_MAX];
+    uint8_t *long_name; /* NULL, or NAME_MAX bytes for a name that is not short */
     struct folder folder;
-    size_t name_size;
-    uint8_t name[NAME_MAX];
     /* Outside a transaction: an earlier snapshot than this must not be used for it. */
     hot_time anchor;
 
@@ -46,7 +51,8 @@ struct node_table {
 
 static inline struct place node_place(const struct node *node)
 {
-    return (struct place){node->folder, slice_of(node->name, node->name_size)};
+    const uint8_t *name = node->name_size <= SHORT_NAME_MAX ? node->short_name : node->long_name;
+    return (struct place){node->folder, slice_of(name, node->name_size)};
 }
 
 static inline struct folder node_as_folder(const struct node *node)
@@ -56,8 +62,7 @@ static inline struct folder node_as_folder(const struct node *node)
 
 static inline bool place_equal(struct place a, struct place b)
 {
-    return a.folder.table == b.folder.table && a.folder.ino == b.folder.ino &&
-           slice_equal(a.name, b.name);
+    return folder_equal(a.folder, b.folder) && slice_equal(a.name, b.name);
 }
 
 void node_table_init(struct node_table *table);
@@ -69,11 +74,12 @@ struct node *node_new(struct view *view, uint64_t ino, mode_t type);
 struct node *node_find(struct view *view, uint64_t ino);
 /* Finds or makes the node. Follow it with a reference or node_tidy(). NULL without memory. */
 struct node *node_get(struct view *view, uint64_t ino, mode_t type);
+/* Likewise, and notes that it is at that place. */
+struct node *node_get_at(struct view *view, uint64_t ino, mode_t type, struct place place);
 /* Frees the node if neither the kernel nor a handle has it. The caller holds its own reference to
  * the view. */
 void node_tidy(struct node *node);
 void node_renumber(struct node *node, uint64_t ino);
-void node_set_place(struct node *node, struct place place);
 
 /* Whether it is a record that was created outside a transaction, and has not committed. Accepts
  * NULL. */
@@ -86,5 +92,7 @@ bool node_any_fresh_in(struct view *view, uint64_t folder);
 /* Brings a folder's times up to the records that were created in it. */
 void node_stamp_for_fresh(struct view *view, struct attributes *folder);
 
+/* Gets the memory for the next call, which comes after a commit and must not fail. */
+MUST_CHECK int node_prepare_moves(struct view *view, struct slice moves);
 /* Gives the nodes the places that renames gave their entries, as of `anchor`. */
 void node_apply_moves(struct view *view, struct slice moves, hot_time anchor);

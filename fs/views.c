@@ -132,17 +132,26 @@ void views_forget(struct views *views, struct view *view)
     pthread_mutex_unlock(&views->mutex);
 }
 
-static void expire_idle(struct views *views)
+/* Gives an array of references to the views that have been idle for so long. Without memory it is
+ * empty. */
+static struct view **hold_views(struct views *views, uint64_t idle, size_t *count)
 {
-    size_t count = 0;
+    *count = 0;
     pthread_mutex_lock(&views->mutex);
     struct view **all = views->count ? calloc(views->count, sizeof(void *)) : NULL;
     for (struct skipnode *node = views->by_name.first[0]; all && node; node = skipnode_next(node)) {
-        /* No time-out is shorter than a second. */
-        if (clock_steady() > (*view_in(node))->ticket.last_active + SECOND)
-            view_hold(all[count++] = *view_in(node));
+        if (!idle || clock_steady() > (*view_in(node))->ticket.last_active + idle)
+            view_hold(all[(*count)++] = *view_in(node));
     }
     pthread_mutex_unlock(&views->mutex);
+    return all;
+}
+
+static void expire_idle(struct views *views)
+{
+    size_t count;
+    /* No time-out is shorter than a second. */
+    struct view **all = hold_views(views, SECOND, &count);
     for (size_t i = 0; i < count; i++) {
         if (pthread_mutex_trylock(&all[i]->mutex) == 0) {
             view_is_open(all[i]);
@@ -173,8 +182,23 @@ static void see_off(struct views *views)
     }
 }
 
+static void shed_nodes(struct views *views)
+{
+    size_t count, total = views->fs->node_count;
+    if (total <= NODES_KEPT || views->fs->cannot_prune)
+        return;
+    prune_excess(views->fs->outside, total);
+    struct view **all = hold_views(views, 0, &count);
+    for (size_t i = 0; i < count; i++) {
+        prune_excess(all[i], total);
+        view_drop(all[i]);
+    }
+    free(all);
+}
+
 void views_sweep(struct views *views)
 {
     expire_idle(views);
     see_off(views);
+    shed_nodes(views);
 }

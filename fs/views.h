@@ -37,7 +37,7 @@ static inline bool view_admits(const struct view *view, uid_t user)
     return user == 0 || user == view->owner;
 }
 
-/* Expires idle views, and asks the kernel to forget those that are gone. */
+/* Expires idle views, and asks the kernel to forget those that are gone, and old nodes. */
 void views_sweep(struct views *views);
 
 /* For view.c. */

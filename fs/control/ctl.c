@@ -89,6 +89,8 @@ static int commit_tree(struct op *op, struct tree *tree)
     pthread_mutex_lock(&outside->mutex);
     int error = check_removed_folders(op, tree);
     if (!error)
+        error = node_prepare_moves(outside, buffer_slice(&tree->moves));
+    if (!error)
         error = tree_commit(tree);
     if (!error)
         node_apply_moves(outside, buffer_slice(&tree->moves), txn_anchor(tree->txn));

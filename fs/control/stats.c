@@ -14,6 +14,7 @@ static int render_stats(struct op *op, UNUSED struct node *node, struct buffer *
     uint64_t ended = fs->views.ended;
     add_counter(text, "pid", (uint64_t)getpid());
     add_counter(text, "txns.open", fs->views.begun - ended + batch_files_sweep(fs));
+    add_counter(text, "nodes", fs->node_count);
     store_count(fs->store, add_counter, text);
     return 0;
 }
