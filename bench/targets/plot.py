@@ -33,14 +33,15 @@ def draw(lab: Lab, name: str, axis: str, panels: Sequence[Panel],
     if lab.plots is None:
         return
     end = max(x for panel in panels for line in panel.lines.values() for x, _ in line)
+    height = PANEL_HEIGHT * len(panels) + 50
     script = [
-        f"set terminal svg size {WIDTH},{PANEL_HEIGHT * len(panels) + 50} "
+        f"set terminal svg size {WIDTH},{height} "
         "font 'sans-serif,12' background 'white' noenhanced",
         f"set multiplot layout {len(panels)},1 margins screen 0.09,0.97,"
-        f"{0.3 / len(panels)},{1 - 0.2 / len(panels)} spacing screen 0,{0.33 / len(panels)}",
+        f"{60 / height},{1 - 35 / height} spacing screen 0,{60 / height}",
         "set border 3 lc '#6b7280'; set tics nomirror out scale 0.5; set grid ytics lc '#d1d5db'",
         "set key at graph 1,1.02 right bottom horizontal maxrows 1 samplen 2",
-        f"set xrange [0:{end}]",
+        f"set xrange [0:{end}]; set xtics offset 0,0.4",
     ]
     for tag, band in enumerate(bands, 2):
         script.append(f"set object rect from {band.start},graph 0 to {band.end},graph 1 behind "
@@ -50,7 +51,7 @@ def draw(lab: Lab, name: str, axis: str, panels: Sequence[Panel],
     for panel in panels:
         if panel is panels[-1]:
             script.append(f"set xlabel '{axis}'")
-        script += commands_for(panel)
+        script += [*commands_for(panel), "unset label"]
     gnuplot = lab.start("gnuplot", stdin=subprocess.PIPE)
     svg = gnuplot.communicate("\n".join([*script, "unset multiplot\n"]).encode())[0].decode()
     expect(gnuplot.returncode == 0, f"gnuplot could not draw {name}")

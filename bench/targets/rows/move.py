@@ -55,10 +55,10 @@ def measure(lab: Lab) -> Iterator[Figure]:
     for engine, (start, end) in moves.items():
         before = rate(during(spans, start - calm, start))
         # The old engine clears the table away after the move has returned.
-        affected = during(spans, start, end + calm)
-        lowest = lowest_rate(affected)
-        yield Figure(f"longest transaction in a move to {engine}",
-                     max(span.worst_ms for span in affected), "ms",
+        lowest = lowest_rate(during(spans, start, end + calm))
+        # A wait counts where it ends, which may be later still.
+        longest = max(span.worst_ms for span in during(spans, start, end + 2 * calm))
+        yield Figure(f"longest transaction in a move to {engine}", longest, "ms",
                      f"{count:,} records moved in {end - start:.1f} s; no transaction failed",
                      at_most=250)
         yield Figure(f"lowest throughput in a move to {engine}", 100 * lowest / before, "%",
