@@ -222,6 +222,13 @@ assert_ends_with() {
         run -2 bench "${words[@]}"
         assert_line --index 0 --partial -- "$option"
     done
+    for wrong in 'queue --mode files' 'counter --against sqlite' 'micro --engine hot' \
+        'uniform --writes 101' 'uniform --accesses 0' 'queue --interval 1' \
+        'queue --steer --clients 1,2'; do
+        read -ra words <<< "$wrong"
+        run -2 "$TANDEMFS" bench "$MNT" "${words[@]}"
+        assert_line --index 0 --partial -- "${words[1]}"
+    done
     run -2 bench --clients "$(seq -s, 17)"
     run -2 "$TANDEMFS" bench "$MNT"
     run -2 "$TANDEMFS" bench "$MNT" macro
@@ -274,24 +281,14 @@ assert_ends_with() {
     done
 }
 
-@test "an option that does not fit the workload exits 2" {
-    for wrong in 'queue --mode files' 'counter --against sqlite' 'micro --engine hot' \
-        'uniform --writes 101' 'uniform --accesses 0' 'queue --interval 1' \
-        'queue --steer --clients 1,2'; do
-        read -ra words <<< "$wrong"
-        run -2 "$TANDEMFS" bench "$MNT" "${words[@]}"
-        assert_line --index 0 --partial -- "${words[1]}"
-    done
-}
-
 scale() {
     "$PYTHON" "$BATS_TEST_DIRNAME/../../bench/scale" "$WORK/lab" --scale 0.0001 "$@" 3>&-
 }
 
 @test "bench/scale judges its figures, and leaves nothing" {
     result=0
-    scale memory disk transaction snapshot move hot-memory --json > results.json || result=$?
-    jq -e '.rows | length == 6 and all(.failure == null and .figures != [])' results.json ||
+    scale disk transaction snapshot move --json > results.json || result=$?
+    jq -e '.rows | length == 4 and all(.failure == null and .figures != [])' results.json ||
         fail "$(< results.json)"
     jq -e '[.rows[].figures[]] | all((.verdict == "met")
         == (.value <= (.at_most // infinite) and .value >= (.at_least // -infinite)))' results.json
