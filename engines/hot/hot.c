@@ -1,11 +1,7 @@
-/* The hot engine's checkpoints, counters, start and end. */
+/* The hot engine's operations, counters, start and end. */
 #include <stdlib.h>
 
 #include "engines/hot/hot_state.h"
-
-enum {
-    FRAME_TARGET = 256 * 1024,
-};
 
 static engine_time now(struct engine *engine)
 {
@@ -22,45 +18,6 @@ static int checkpoint_begin(struct engine *engine)
 {
     hot_of(engine)->checkpoint_time = now(engine);
     return 0;
-}
-
-/* One frame of a checkpoint, and the key at which the next one starts. */
-struct frame {
-    struct buffer changes;
-    uint8_t resume[ENGINE_KEY_MAX];
-    size_t resume_size;
-};
-
-static int add_to_frame(void *context, struct slice key, struct slice value)
-{
-    struct frame *frame = context;
-    if (frame->changes.size >= FRAME_TARGET) {
-        frame->resume_size = key.size;
-        slice_copy(frame->resume, key);
-        return VISIT_STOP;
-    }
-    changes_append(&frame->changes, &(struct change){key, value, false});
-    return buffer_status(&frame->changes);
-}
-
-/* Reads a snapshot, so commits go on. Each frame is a scan of its own: no epoch spans a write. */
-static int checkpoint_write(struct engine *engine, struct checkpoint_writer *file)
-{
-    struct hot *hot = hot_of(engine);
-    struct frame frame = {0};
-    uint8_t start[ENGINE_KEY_MAX];
-    struct range rest = {.low = hot->options.first_saved_key};
-    int error;
-    do {
-        frame.changes.size = 0;
-        frame.resume_size = 0;
-        error = hot_scan(engine, hot->checkpoint_time, rest, FORWARD, add_to_frame, &frame);
-        if (!error)
-            error = checkpoint_writer_add(file, buffer_slice(&frame.changes));
-        rest.low = slice_of(memcpy(start, frame.resume, frame.resume_size), frame.resume_size);
-    } while (!error && frame.resume_size);
-    buffer_free(&frame.changes);
-    return error;
 }
 
 static void checkpoint_end(UNUSED struct engine *engine, UNUSED bool published)
@@ -128,28 +85,13 @@ static const struct engine_ops hot_ops = {
     .replay = hot_replay,
     .collect = hot_collect,
     .checkpoint_begin = checkpoint_begin,
-    .checkpoint_write = checkpoint_write,
+    .checkpoint_write = hot_checkpoint_write,
     .checkpoint_end = checkpoint_end,
     .checkpoint_cost = checkpoint_cost,
     .failure = failure,
     .count = count,
     .close = close_engine,
 };
-
-static int load(struct hot *hot, struct checkpoint_reader *checkpoint)
-{
-    struct slice frame;
-    do {
-        int error = checkpoint_reader_next(checkpoint, &frame);
-        if (!error && !changes_valid(frame))
-            error = checkpoint_reader_reject(checkpoint);
-        if (!error)
-            error = hot_replay(&hot->engine, checkpoint->mark.time, frame);
-        if (error)
-            return error;
-    } while (frame.size);
-    return 0;
-}
 
 int hot_open(const struct hot_options *options, struct checkpoint_reader *checkpoint,
              struct engine **out)
@@ -163,7 +105,7 @@ int hot_open(const struct hot_options *options, struct checkpoint_reader *checkp
     hot_heap_init(&hot->heap);
     hot_index_init(&hot->index, sizeof(struct hot_slot), &hot->heap, &hot->retired);
     skiplist_init(&hot->graveyard, sizeof(struct hot_slot));
-    int error = load(hot, checkpoint);
+    int error = hot_load(hot, checkpoint);
     if (error)
         close_engine(&hot->engine);
     else

@@ -32,13 +32,13 @@ static void free_version(struct hot *hot, struct hot_version *version)
         hot_heap_free(&hot->heap, version, hot_version_cost(version));
 }
 
-static struct hot_version *new_version(struct hot *hot, const struct change *change,
-                                       engine_time time)
+struct hot_version *hot_new_version(struct hot *hot, const struct change *change, engine_time time)
 {
     struct hot_version *version =
         hot_heap_allocate(&hot->heap, offsetof(struct hot_version, data) + change->value.size);
     if (!version)
         return NULL;
+    atomic_init(&version->older, NULL);
     version->time = time;
     version->size = (uint16_t)change->value.size;
     version->deleted = change->deleted;
@@ -59,7 +59,7 @@ static int stage_change(struct hot *hot, const struct change *change, engine_tim
     struct hot_staged *staged = &hot->staged[hot->staged_count++];
     *staged = (struct hot_staged){
         .node = node ? node : hot_new_node(hot, &hot->index.order, change->key),
-        .version = new_version(hot, change, time),
+        .version = hot_new_version(hot, change, time),
         .hash = hash,
         .new_node = !node,
     };
@@ -125,22 +125,14 @@ int hot_pre_commit(struct engine *engine, struct slice changes, bool frees, engi
     return error;
 }
 
-/* The version's size in a checkpoint. Each of the two varints there has one byte or two. */
-static uint64_t saved_size(const struct skipnode *node, const struct hot_version *version)
-{
-    if (!version || version->deleted)
-        return 0;
-    return 2 + (node->key_size > 127) + (version->size >= 127) + node->key_size + version->size;
-}
-
 static void install(struct hot *hot)
 {
     uint64_t live_bytes = hot->live_bytes, new_keys = 0;
     for (size_t i = 0; i < hot->staged_count; i++) {
         const struct hot_staged *staged = &hot->staged[i];
         struct hot_slot *slot = hot_slot(staged->node);
-        live_bytes += saved_size(staged->node, staged->version);
-        live_bytes -= saved_size(staged->node, slot->newest);
+        live_bytes += hot_saved_size(staged->node, staged->version);
+        live_bytes -= hot_saved_size(staged->node, slot->newest);
         atomic_init(&staged->version->older, slot->newest);
         atomic_store_explicit(&slot->newest, staged->version, memory_order_release);
         if (staged->new_node)

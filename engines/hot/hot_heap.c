@@ -50,9 +50,10 @@ void hot_heap_destroy(struct hot_heap *heap)
     free(heap->vacant);
 }
 
-static void *map(size_t size)
+static void *map(size_t size, int flags)
 {
-    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *memory =
+        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
     return memory == MAP_FAILED ? NULL : memory;
 }
 
@@ -67,13 +68,22 @@ static int add_region(struct hot_heap *heap)
     if (ARRAY_RESERVE(heap->regions, heap->region_capacity, count) ||
         ARRAY_RESERVE(heap->vacant, heap->vacant_capacity, count * REGION_SLABS))
         return -ENOMEM;
-    uint8_t *region = map(REGION_SIZE);
+    uint8_t *region = map(REGION_SIZE, 0);
     if (!region)
         return -ENOMEM;
     heap->regions[heap->region_count++] = region;
     for (size_t i = REGION_SLABS; i > 0; i--)
         heap->vacant[heap->vacant_count++] = slab_of(region + i * SLAB_SIZE);
     return 0;
+}
+
+/* One call is cheaper than a fault for each page. A small heap would leave most pages unused. */
+static void populate(UNUSED const struct hot_heap *heap, UNUSED struct slab *slab)
+{
+#ifdef MADV_POPULATE_WRITE
+    if (heap->bytes > REGION_SIZE)
+        madvise(slab, SLAB_SIZE, MADV_POPULATE_WRITE);
+#endif
 }
 
 static struct slab *new_slab(struct hot_heap *heap)
@@ -88,6 +98,7 @@ static struct slab *new_slab(struct hot_heap *heap)
             return NULL;
         slab = heap->vacant[--heap->vacant_count];
         heap->bytes += SLAB_SIZE;
+        populate(heap, slab);
     }
     *slab = (struct slab){.fresh = sizeof *slab};
     return slab;
@@ -134,7 +145,7 @@ void *hot_heap_allocate(struct hot_heap *heap, size_t size)
 {
     size_t cost = hot_heap_cost(size);
     if (cost > HOT_HEAP_SMALL_MAX) {
-        void *object = map(cost);
+        void *object = map(cost, MAP_POPULATE);
         heap->bytes += object ? cost : 0;
         return object;
     }

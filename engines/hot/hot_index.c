@@ -114,22 +114,30 @@ static void copy_cells(struct hot_index *index, struct hot_table *table, struct 
     }
 }
 
-/* Replaces the shard's table by one that is half full and has no dead cells. */
+/* That many keys fill half of it. Returns NULL without memory. */
+static struct hot_table *new_table(struct hot_index *index, size_t keys)
+{
+    size_t bytes = hot_heap_cost(table_bytes(max_u64(2 * keys, FEWEST_CELLS)));
+    struct hot_table *table = hot_heap_allocate(index->heap, bytes);
+    if (!table)
+        return NULL;
+    memset(table, 0, bytes);
+    table->size = (bytes - sizeof *table) / sizeof(void *);
+    return table;
+}
+
+/* Replaces the shard's table by one that fits its keys and has no dead cells. */
 static int rebuild(struct hot_index *index, struct hot_table *_Atomic *shard)
 {
     struct hot_table *old = *shard;
-    size_t keys = old ? (size_t)old->live + old->reserved : 0;
-    size_t bytes = hot_heap_cost(table_bytes(max_u64(2 * keys, FEWEST_CELLS)));
-    struct hot_table *table = hot_heap_allocate(index->heap, bytes);
+    struct hot_table *table = new_table(index, old ? (size_t)old->live + old->reserved : 0);
     if (!table)
         return -ENOMEM;
     if (old && hot_queue_push(index->retired, index->heap,
                               (struct hot_entry){old, table_bytes(old->size)})) {
-        hot_heap_free(index->heap, table, bytes);
+        hot_heap_free(index->heap, table, table_bytes(table->size));
         return -ENOMEM;
     }
-    memset(table, 0, bytes);
-    table->size = (bytes - sizeof *table) / sizeof(void *);
     if (old)
         copy_cells(index, table, old);
     atomic_store_explicit(shard, table, memory_order_release);
@@ -187,4 +195,41 @@ void hot_index_unlink(struct hot_index *index, struct skipnode *node)
     /* Without memory for a smaller table the large one serves on. */
     if (table->live + table->reserved + FEWEST_CELLS < table->size / 8)
         rebuild(index, shard);
+}
+
+void hot_index_append(struct hot_index *index, struct skipnode *node)
+{
+    skiplist_insert_near(&index->order, &index->finger, node);
+}
+
+/* Places a few nodes from `node` on, so that their cache misses overlap. Returns the next. */
+static struct skipnode *place_some(struct hot_index *index, struct skipnode *node)
+{
+    struct skipnode *nodes[PREFETCH_CELLS];
+    uint64_t hashes[PREFETCH_CELLS];
+    size_t count = 0;
+    for (; node && count < PREFETCH_CELLS; node = skipnode_next(node), count++) {
+        nodes[count] = node;
+        hashes[count] = hot_index_hash(index, skipnode_key(node));
+        struct hot_table *table = *shard_of(index, hashes[count]);
+        __builtin_prefetch(&table->cells[home_of(table, hashes[count])]);
+    }
+    for (size_t i = 0; i < count; i++)
+        place(*shard_of(index, hashes[i]), nodes[i], hashes[i]);
+    return node;
+}
+
+int hot_index_hash_all(struct hot_index *index)
+{
+    uint32_t keys[HOT_SHARDS] = {0};
+    for (struct skipnode *node = index->order.first[0]; node; node = skipnode_next(node))
+        keys[shard_of(index, hot_index_hash(index, skipnode_key(node))) - index->shards]++;
+    for (size_t i = 0; i < HOT_SHARDS; i++) {
+        index->shards[i] = keys[i] ? new_table(index, keys[i]) : NULL;
+        if (keys[i] && !index->shards[i])
+            return -ENOMEM;
+    }
+    for (struct skipnode *node = index->order.first[0]; node;)
+        node = place_some(index, node);
+    return 0;
 }

@@ -36,3 +36,7 @@ MUST_CHECK int hot_index_reserve(struct hot_index *index, uint64_t hash);
 void hot_index_cancel(struct hot_index *index, uint64_t hash);
 void hot_index_insert(struct hot_index *index, struct skipnode *node, uint64_t hash);
 void hot_index_unlink(struct hot_index *index, struct skipnode *node);
+
+/* Fills an empty index without ever resizing: append each node in order, then hash them all. */
+void hot_index_append(struct hot_index *index, struct skipnode *node);
+MUST_CHECK int hot_index_hash_all(struct hot_index *index);

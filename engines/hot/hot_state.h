@@ -108,6 +108,15 @@ static inline size_t hot_node_cost(const struct hot *hot, const struct skipnode 
     return hot_heap_cost(skiplist_node_size(&hot->graveyard, node));
 }
 
+/* The version's size in a checkpoint. Each of the two varints there has one byte or two. */
+static inline uint64_t hot_saved_size(const struct skipnode *node,
+                                      const struct hot_version *version)
+{
+    if (!version || version->deleted)
+        return 0;
+    return 2 + (node->key_size > 127) + (version->size >= 127) + node->key_size + version->size;
+}
+
 /* hot_read.c */
 int hot_get(struct engine *engine, engine_time time, struct slice key, struct engine_value *value);
 int hot_scan(struct engine *engine, engine_time time, struct range range, enum direction direction,
@@ -121,10 +130,16 @@ int hot_pre_commit(struct engine *engine, struct slice changes, bool frees, engi
 int hot_post_commit(struct engine *engine);
 void hot_abort(struct engine *engine);
 int hot_replay(struct engine *engine, engine_time time, struct slice changes);
-/* A node for `list` that has no version and is not linked yet. Returns NULL without memory. */
+/* What these two make is not linked to anything yet. They return NULL without memory. */
 struct skipnode *hot_new_node(struct hot *hot, struct skiplist *list, struct slice key);
+struct hot_version *hot_new_version(struct hot *hot, const struct change *change, engine_time time);
 /* Takes a node out of the index. It stays allocated. */
 void hot_unlink(struct hot *hot, struct skipnode *node);
+
+/* hot_checkpoint.c */
+int hot_checkpoint_write(struct engine *engine, struct checkpoint_writer *file);
+/* Into an empty engine, which is of no use after an error. */
+MUST_CHECK int hot_load(struct hot *hot, struct checkpoint_reader *checkpoint);
 
 /* hot_collect.c */
 int hot_collect(struct engine *engine, const struct horizon *horizon);
