@@ -161,9 +161,7 @@ int btree_store(struct btree_path *path, struct slice value)
     int used = 0;
     error = get_spares(tree, splits + root_splits, &spares);
     pthread_rwlock_wrlock(tree->latch);
-    if (!error && path->found && page_value(leaf, cell).size == value.size) {
-        page_overwrite(leaf, cell, value);
-    } else if (!error) {
+    if (!error && !(path->found && page_overwrite(leaf, cell, value))) {
         if (path->found)
             page_remove(leaf, cell);
         used = insert_upwards(path, value, &spares);

@@ -278,11 +278,25 @@ void page_remove(uint8_t *page, int index)
     put_u16(page + RUN_AT, 0);
 }
 
-void page_overwrite(uint8_t *page, int index, struct slice value)
+/* Shifts the cells below, which costs less than the rebuilding that dead bytes lead to. */
+bool page_overwrite(uint8_t *page, int index, struct slice value)
 {
     struct slice old = page_value(page, index);
-    INVARIANT(old.size == value.size);
-    slice_copy(page + (old.data - page), value);
+    if (value.size > old.size + contiguous_room(page))
+        return false;
+    ptrdiff_t shift = (ptrdiff_t)old.size - (ptrdiff_t)value.size, start = old.data - page;
+    if (shift) {
+        uint16_t heap = get_u16(page + HEAP_AT), cell = get_u16(offset_at(page, index));
+        put_u16(page + cell + 2, value.size);
+        memmove(page + heap + shift, page + heap, start - heap);
+        put_u16(page + HEAP_AT, heap + shift);
+        for (int other = 0, count = page_count(page); other < count; other++) {
+            uint16_t offset = get_u16(offset_at(page, other));
+            put_u16(offset_at(page, other), offset + (offset <= cell ? shift : 0));
+        }
+    }
+    slice_copy(page + start + shift, value);
+    return true;
 }
 
 static size_t slack_for(int cells)

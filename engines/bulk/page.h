@@ -103,8 +103,8 @@ bool page_fits(const uint8_t *page, struct slice key, size_t value_size, int rep
 /* The cell must fit, and its slices must not point into the page. */
 void page_insert(uint8_t *page, int index, struct slice key, struct slice value);
 void page_remove(uint8_t *page, int index);
-/* Overwrites a value with one of the same size. */
-void page_overwrite(uint8_t *page, int index, struct slice value);
+/* Replaces a value where it is. Returns false, having changed nothing, if that takes more work. */
+bool page_overwrite(uint8_t *page, int index, struct slice value);
 
 /* Inserts a cell that does not fit, by moving the upper cells to the new page `right`. */
 void page_split(uint8_t *page, uint8_t *right, int index, struct slice key, struct slice value);

@@ -65,14 +65,18 @@ static struct frame *frame_at_hand(struct pool *pool)
     return NULL;
 }
 
-/* Turns the clock, at most once round, until it has found `wanted` cold frames. Clean ones are
- * queued, and dirty ones listed. */
+/* Turns the clock, at most once round, until it has queued `wanted` clean frames or listed a batch
+ * of dirty ones. */
 static void turn_clock(struct pool *pool, size_t wanted, struct sweep *sweep)
 {
     sweep->dirty_count = 0;
     sweep->progressed = false;
     size_t steps = min_u64(pool->frames_used, SWEEP_STEPS_MAX);
-    for (size_t found = 0; steps > 0 && found < wanted; steps--) {
+    size_t enough = pool->cold_count + wanted;
+    for (; steps > 0 && pool->cold_count < enough &&
+           pool->cold_count + sweep->dirty_count < pool->cold_limit &&
+           sweep->dirty_count < pool->batch_limit;
+         steps--) {
         struct frame *frame = &pool->frames[pool->hand];
         pool->hand = (pool->hand + 1) % pool->frames_used;
         if (frame->pins != 0 || frame->writing || frame->queued)
@@ -85,7 +89,6 @@ static void turn_clock(struct pool *pool, size_t wanted, struct sweep *sweep)
             sweep->dirty[sweep->dirty_count++] = frame;
         else
             enqueue(pool, frame);
-        found += heat == 0;
     }
 }
 

@@ -295,6 +295,24 @@ TEST(a_checkpoint_fails_if_a_page_that_was_set_aside_is_lost)
     grove_free(&grove);
 }
 
+TEST(a_checkpoint_is_wanted_once_the_last_holds_many_places_alone)
+{
+    enum {
+        MOVED = 8192
+    };
+    struct grove grove;
+    grove_init(&grove, 1, FRAMES);
+    load(&grove, 0, 2 * MOVED, WIDE_VALUE);
+    grove_checkpoint(&grove);
+    load(&grove, 0, 2 * (MOVED - 1), WIDE_VALUE);
+    CHECK(!pool_wants_checkpoint(grove.pool));
+    load(&grove, 2 * (MOVED - 1), 2, WIDE_VALUE);
+    CHECK(pool_wants_checkpoint(grove.pool));
+    pool_checkpoint_end(grove.pool, pool_checkpoint_begin(grove.pool) == 0);
+    CHECK(!pool_wants_checkpoint(grove.pool) && pool_free_places(grove.pool) >= MOVED);
+    grove_free(&grove);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -311,6 +329,7 @@ int main(void)
         cmocka_unit_test(write_back_keeps_ahead_of_a_load_in_few_requests),
         cmocka_unit_test(a_change_during_a_checkpoint_waits_for_no_write),
         cmocka_unit_test(a_checkpoint_fails_if_a_page_that_was_set_aside_is_lost),
+        cmocka_unit_test(a_checkpoint_is_wanted_once_the_last_holds_many_places_alone),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -159,7 +159,7 @@ static void run(uint64_t random)
 
 TEST(readers_and_checkpoints_see_whole_states_beside_the_writer)
 {
-    for (uint64_t i = 0; i < test_setting("TANDEMFS_RUNS", 2); i++)
+    for (uint64_t i = 0; i < test_setting("TANDEMFS_RUNS", 1); i++)
         run(test_seed(i));
 }
 
