@@ -5,16 +5,15 @@
 # A test that installs, or changes the system in another way, does so `inside` a sandbox: private
 # mount and process namespaces, with throw-away layers over the system's folders.
 
-bats_require_minimum_version 1.8.0
-export BATS_LIB_PATH=${BATS_LIB_PATH:-/usr/lib/bats}
-bats_load_library bats-support
-bats_load_library bats-assert
+load ../mount/libraries
 
 SOURCE=$(realpath "$BATS_TEST_DIRNAME/../..")
 TANDEMFS=$(realpath -m "${TANDEMFS:-$SOURCE/build/tandemfs}")
 BUILD=${TANDEMFS%/*}
 JOBS=$(nproc)
 export SOURCE TANDEMFS BUILD JOBS LC_ALL=C
+# Each build here is made once, and a small shell runs configure in half the time.
+export enable_dependency_tracking=no CONFIG_SHELL=/bin/sh
 
 setup() {
     WORK=$(realpath "$(mktemp -d -t tandemfs-install.XXXXXX)")
@@ -49,7 +48,7 @@ start_sandbox() {
 
 # inside COMMAND...: runs it in the sandbox, in the same folder, with the PATH of a new login.
 inside() {
-    timeout --kill-after 5 120 nsenter --target "$SANDBOX_INIT" --mount --pid \
+    timeout --kill-after 5 400 nsenter --target "$SANDBOX_INIT" --mount --pid \
         env -C "$PWD" PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$@" 3>&- 4>&-
 }
 

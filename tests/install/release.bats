@@ -4,9 +4,6 @@
 
 load helpers
 
-# Each of these compiles the whole program, which takes minutes on a busy machine.
-export BATS_TEST_TIMEOUT=400
-
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     "$SOURCE/configure" --quiet
@@ -27,7 +24,7 @@ setup_file() {
 installcheck: keep-program
 keep-program: ; cp '$(bindir)/tandemfs' '$(KEPT)'
 END
-    "$SOURCE/configure" --quiet
+    cp -a "$BATS_FILE_TMPDIR"/{Makefile,config.h,config.status,stamp-h1} .
     MAKEFILES=$WORK/keep.mk make -s -j "$JOBS" distcheck KEPT="$WORK/installed" \
         DISTCHECK_CONFIGURE_FLAGS='--quiet CFLAGS=-O0' TESTS= check_PROGRAMS= check_LIBRARIES=
 
@@ -39,7 +36,7 @@ END
     mkdir unpacked
     tar --extract --file "$TARBALL" --directory unpacked --strip-components 1
     env -C unpacked DEB_BUILD_OPTIONS="nocheck noopt noautodbgsym parallel=$JOBS" \
-        dpkg-buildpackage --no-sign -z1 > build.log 2>&1 || fail "$(tail -n 40 build.log)"
+        DEB_CFLAGS_APPEND=-g0 dpkg-buildpackage --no-sign -z1 > build.log 2>&1 || fail "$(tail -n 40 build.log)"
     rm -r unpacked
     lintian --fail-on error,warning tandemfs_*.changes
 

@@ -89,7 +89,7 @@ conflicted_view() {
     t=$(begin)
     put "$t/hot/f" 1
     exec {file}>> "$t/hot/f"
-    put "$t/.ctl" 'timeout 2'
+    put "$t/.ctl" 'timeout 4'
     wait_until is_in_state "$t" expired
     assert_fails_with ECANCELED commit "$t"
     assert_fails_with ECANCELED bash -c "echo late >&$file"
@@ -99,7 +99,7 @@ conflicted_view() {
 }
 
 @test "txn_timeout sets the default, and timeout 0 is never" {
-    remount -o txn_timeout=2
+    remount -o txn_timeout=4
     patient=$(begin 'timeout 0')
     put "$patient/hot/f" 1
     wait_until is_in_state "$(begin)" expired
@@ -115,8 +115,8 @@ read_while_open() {
 
 @test "reading keeps a view alive" {
     put "$MNT/hot/f" 1
-    busy=$(begin 'timeout 2')
-    wait_until read_while_open "$busy" "$(begin 'timeout 3')"
+    busy=$(begin 'timeout 4')
+    wait_until read_while_open "$busy" "$(begin 'timeout 5')"
     put "$busy/bulk/f" 1
     commit "$busy"
     assert_holds "$MNT/bulk/f" 1

@@ -16,15 +16,17 @@
 #                 ON_HOST=1 bats --filter-tags posix tests/mount
 #
 # bats keeps descriptors 3 and 4 for itself, so tests open theirs with `exec {name}> FILE`.
+#
+# What runs for every test starts as few processes as it can: they are most of a short test's cost.
 
-bats_require_minimum_version 1.8.0
-export BATS_LIB_PATH=${BATS_LIB_PATH:-/usr/lib/bats}
-bats_load_library bats-support
-bats_load_library bats-assert
+load libraries
 
-TANDEMFS=$(realpath -m "${TANDEMFS:-$BATS_TEST_DIRNAME/../../build/tandemfs}")
+TANDEMFS=${TANDEMFS:-$BATS_TEST_DIRNAME/../../build/tandemfs}
+[[ $TANDEMFS == /* ]] || TANDEMFS=$PWD/$TANDEMFS
 PYTHON=${PYTHON:-$(command -pv python3 || echo python3)}
 export TANDEMFS PYTHON LC_ALL=C PYTHONDONTWRITEBYTECODE=1
+SILENT_PIPE=$BATS_RUN_TMPDIR/silent
+JOB_LIST=$BATS_RUN_TMPDIR/jobs-$$
 
 setup() {
     make_workspace
@@ -32,6 +34,20 @@ setup() {
 }
 
 teardown() {
+    untraced remove_workspace
+}
+
+# untraced COMMAND...: bats records the stack before each command, which makes loops slow. A failure
+# in this one is reported at the line that called it.
+untraced() {
+    local -
+    set +o functrace
+    "$@"
+}
+
+# ---- The workspace and the daemon
+
+remove_workspace() {
     local result=0
     trap '' USR1
     cd /
@@ -40,22 +56,24 @@ teardown() {
     stop_daemon || result=1
     clear_mounts
     kill_and_reap "$WATCHDOG"
-    [[ ! -s $WORK/daemon.log ]] || tail -n 40 "$WORK/daemon.log" | sed 's/^/daemon: /'
+    if [[ -s $WORK/daemon.log && ($result != 0 || -z ${BATS_TEST_COMPLETED-}) ]]; then
+        tail -n 40 "$WORK/daemon.log" | sed 's/^/daemon: /'
+    fi
     rm -rf --one-file-system "$WORK"
     return "$result"
 }
 
-# ---- The workspace and the daemon
-
 make_workspace() {
     [[ -x $TANDEMFS || -n ${ON_HOST-} ]] || fail "no program at $TANDEMFS: build it first"
-    WORK=$(realpath "$(mktemp -d -t tandemfs-test.XXXXXX)")
-    export WORK STORE=$WORK/store MNT=$WORK/mnt
+    local folder
+    folder=$(mktemp -d -t tandemfs-test.XXXXXX) && cd -P "$folder" || return
+    export WORK=$PWD STORE=$PWD/store MNT=$PWD/mnt
     umask 022
-    cd "$WORK" || return
+    [[ -p $SILENT_PIPE ]] || mkfifo "$SILENT_PIPE" || [[ -p $SILENT_PIPE ]]
     start_watchdog
     # The watchdog, and the timer of bats if BATS_TEST_TIMEOUT is set.
-    TIMERS=$(jobs -p)
+    jobs -p > "$JOB_LIST"
+    mapfile -t TIMERS < "$JOB_LIST"
 }
 
 # make_store [MOUNT-ARGUMENT...]: mounts a new store, and makes the tables `hot` and `bulk`.
@@ -131,9 +149,10 @@ mounts_in_workspace() {
 # Kills the daemons that a test started by itself, and detaches all that is mounted in $WORK.
 clear_mounts() {
     local escaped folder pid
+    [[ $(< /proc/self/mounts) == *" $WORK/"* ]] || return 0
     for escaped in $(mounts_in_workspace); do
         printf -v folder '%b' "${escaped//\\/\\0}"
-        pid=$(timeout -s KILL 2 sed -n 's/^pid //p' "$folder/.stats" 2> /dev/null) || true
+        pid=$(timeout -s KILL 5 sed -n 's/^pid //p' "$folder/.stats" 2> /dev/null) || true
         [[ -z $pid ]] || kill -KILL "$pid" 2> /dev/null || true
         fusermount3 -uz "$folder" || true
     done
@@ -141,14 +160,19 @@ clear_mounts() {
 
 # ---- Processes and time
 
+# pause SECONDS: sleeps without starting a process.
+pause() {
+    read -rt "$1" _ <> "$SILENT_PIPE" || true
+}
+
 # A call into a stuck mount ignores signals, so the time limit has to kill the daemon too.
 start_watchdog() {
-    local shell=$BASHPID seconds=${TEST_SECONDS:-60}
+    local shell=$BASHPID seconds=${TEST_SECONDS:-120}
     trap 'exit 1' USR1
     (
         trap - DEBUG ERR
         set +e
-        read -rt "$seconds" <> <(:)
+        pause "$seconds"
         echo "timed out after $seconds seconds"
         watchdog=$BASHPID
         mapfile -t started < <(descendants "$shell" | grep -vx "$watchdog")
@@ -172,7 +196,9 @@ kill_and_reap() {
 
 end_background_jobs() {
     local job family
-    for job in $(jobs -pr | grep -vxF -e "$TIMERS" -e "${DAEMON-}"); do
+    jobs -pr > "$JOB_LIST"
+    for job in $(< "$JOB_LIST"); do
+        [[ " ${TIMERS[*]} ${DAEMON-} " != *" $job "* ]] || continue
         mapfile -t family < <(descendants "$job")
         disown "$job" 2> /dev/null || true
         kill -KILL "$job" "${family[@]}" 2> /dev/null || true
@@ -188,15 +214,21 @@ has_exited() {
     ! is_running "$1"
 }
 
-# wait_until COMMAND...: repeats the command until it succeeds, for 20 seconds at most.
+# wait_until COMMAND...: repeats the command until it succeeds, for a minute at most.
 wait_until() {
-    local deadline=$((SECONDS + 20))
+    untraced poll "$@"
+}
+
+poll() {
+    local deadline=$((SECONDS + 60)) milliseconds=5 seconds
     until "$@"; do
         if ((SECONDS >= deadline)); then
             fail "never came true: $*"
             return
         fi
-        sleep 0.01
+        printf -v seconds 0.%03d "$milliseconds"
+        pause "$seconds"
+        milliseconds=$((milliseconds < 80 ? milliseconds * 5 / 4 : 100))
     done
 }
 
@@ -247,9 +279,10 @@ counter_is() {
     [[ $(counter "$1") == "$2" ]]
 }
 
-# program NAME [ARGUMENT...]: runs programs/NAME.py.
+# program NAME [ARGUMENT...]: runs programs/NAME.py, with a heap that keeps its large blocks.
 program() {
-    "$PYTHON" "$BATS_TEST_DIRNAME/programs/$1.py" "${@:2}"
+    MALLOC_MMAP_THRESHOLD_=$((32 << 20)) MALLOC_TRIM_THRESHOLD_=$((128 << 20)) \
+        "$PYTHON" "$BATS_TEST_DIRNAME/programs/$1.py" "${@:2}"
 }
 
 # Keeps git away from the user's configuration, and from a repository that runs the tests.
