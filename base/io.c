@@ -78,6 +78,13 @@ int io_sync(struct io_file *file)
     return checked(file->io, file->io->ops->sync(file), "sync", file->path);
 }
 
+int io_write_behind(struct io_file *file, uint64_t from, uint64_t until)
+{
+    const struct io_ops *ops = file->io->ops;
+    int error = ops->write_behind ? ops->write_behind(file, from, until) : 0;
+    return checked(file->io, error, "write", file->path);
+}
+
 int io_size(struct io_file *file, uint64_t *size)
 {
     return checked(file->io, file->io->ops->size(file, size), "measure", file->path);

@@ -64,6 +64,7 @@ struct io_ops {
     void (*close)(struct io_file *file);
     void (*run)(struct io *io, struct io_request *requests, size_t count);
     int (*sync)(struct io_file *file);
+    int (*write_behind)(struct io_file *file, uint64_t from, uint64_t until); /* optional */
     int (*size)(struct io_file *file, uint64_t *size);
     int (*resize)(struct io_file *file, uint64_t size);
     int (*make_folder)(struct io *io, const char *path);
@@ -84,6 +85,10 @@ MUST_CHECK int io_run(struct io *io, struct io_request *requests, size_t count);
 MUST_CHECK int io_read(struct io_file *file, void *data, size_t size, uint64_t offset);
 MUST_CHECK int io_write(struct io_file *file, const void *data, size_t size, uint64_t offset);
 MUST_CHECK int io_sync(struct io_file *file);
+/* For a file that is being written in order, and will be synced: sends these bytes on their way,
+ * and waits for those well before them. So the sync is short, and other files' syncs do not queue
+ * behind it. It makes nothing durable, but a failure counts as that of a sync. */
+MUST_CHECK int io_write_behind(struct io_file *file, uint64_t from, uint64_t until);
 MUST_CHECK int io_size(struct io_file *file, uint64_t *size);
 /* Growing a file reserves the disk space, where the file system can. */
 MUST_CHECK int io_resize(struct io_file *file, uint64_t size);
@@ -91,6 +96,7 @@ MUST_CHECK int io_resize(struct io_file *file, uint64_t size);
 /* An existing folder is no error. */
 MUST_CHECK int io_make_folder(struct io *io, const char *path);
 MUST_CHECK int io_sync_folder(struct io *io, const char *path);
+/* The visitor may remove the file that it is given. */
 MUST_CHECK int io_list(struct io *io, const char *path, io_name_visitor *visit, void *context);
 MUST_CHECK int io_rename(struct io *io, const char *from, const char *to);
 int io_remove(struct io *io, const char *path);

@@ -200,6 +200,20 @@ static int sync_file(struct io_file *file)
     return status_of(fdatasync(descriptor_of(file)));
 }
 
+/* In whole steps, so that no page is sent twice. */
+static int write_behind(struct io_file *file, uint64_t from, uint64_t until)
+{
+    const off_t step = 2 * MIB, backlog = 8 * step;
+    off_t start = (off_t)from / step * step, end = (off_t)until / step * step;
+    if (start == end)
+        return 0;
+    long result = sync_file_range(descriptor_of(file), start, end - start, SYNC_FILE_RANGE_WRITE);
+    if (result == 0 && start >= backlog)
+        result = sync_file_range(descriptor_of(file), start - backlog, end - start,
+                                 SYNC_FILE_RANGE_WAIT_BEFORE);
+    return result < 0 && errno == ENOSYS ? 0 : status_of(result);
+}
+
 static int measure_file(struct io_file *file, uint64_t *size)
 {
     struct stat status;
@@ -294,6 +308,7 @@ static const struct io_ops linux_ops = {
     .close = close_file,
     .run = run_requests,
     .sync = sync_file,
+    .write_behind = write_behind,
     .size = measure_file,
     .resize = resize_file,
     .make_folder = make_folder,

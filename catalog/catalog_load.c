@@ -85,9 +85,8 @@ static int read_route(struct loading *loading, sqlite3_stmt *row)
 {
     struct slice engine = column_bytes(row, 1);
     uint8_t key[CATALOG_ROUTE_KEY_MAX];
-    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
-        uint8_t value = (uint8_t)kind;
-        if (slice_equal(engine, slice_text(engine_name(kind))))
+    for (uint8_t value = 0; value < CATALOG_ROUTE_COUNT; value++) {
+        if (slice_equal(engine, slice_text(catalog_route_name(value))))
             return add_item(loading, catalog_route_key(key, (uint64_t)sqlite3_column_int64(row, 0)),
                             slice_of(&value, 1));
     }

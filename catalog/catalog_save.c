@@ -54,7 +54,7 @@ static bool is_route(const struct change *item, uint64_t *table)
     uint8_t bytes[CATALOG_ROUTE_KEY_MAX];
     *table = key_table(slice_skip(item->key, min_u64(2, item->key.size)));
     return slice_equal(item->key, catalog_route_key(bytes, *table)) && item->value.size == 1 &&
-           item->value.data[0] < ENGINE_COUNT;
+           item->value.data[0] < CATALOG_ROUTE_COUNT;
 }
 
 /* Whatever `tables` cannot hold is a property: a file that lacked an item would never load. */
@@ -65,7 +65,7 @@ static bool add_item(sqlite3_stmt *const *statements, const struct change *item)
     if (is_route(item, &table)) {
         sqlite3_stmt *route = statements[ADD_ROUTE];
         sqlite3_bind_int64(route, 1, (int64_t)table);
-        sqlite3_bind_text(route, 2, engine_name(item->value.data[0]), -1, SQLITE_STATIC);
+        sqlite3_bind_text(route, 2, catalog_route_name(item->value.data[0]), -1, SQLITE_STATIC);
         return run(route);
     }
     if (is_name(item, &table)) {

@@ -25,9 +25,14 @@ void scratch_close(struct scratch *scratch)
 }
 
 /* Replay keeps no versions, so the clock can stay at 0. */
+static engine_time now(const struct scratch *scratch)
+{
+    return scratch->engine->ops->now(scratch->engine);
+}
+
 int scratch_apply(struct scratch *scratch, struct slice changes)
 {
-    return scratch->engine->ops->replay(scratch->engine, 0, changes);
+    return scratch->engine->ops->replay(scratch->engine, now(scratch) + 1, changes);
 }
 
 int scratch_put(struct scratch *scratch, struct slice key, struct slice value)
@@ -40,12 +45,13 @@ int scratch_put(struct scratch *scratch, struct slice key, struct slice value)
 
 int scratch_get(struct scratch *scratch, struct slice key, struct engine_value *value)
 {
-    return scratch->engine->ops->get(scratch->engine, 0, key, value);
+    return scratch->engine->ops->get(scratch->engine, now(scratch), key, value);
 }
 
 int scratch_scan(struct scratch *scratch, struct range range, item_visitor *visit, void *context)
 {
-    return scratch->engine->ops->scan(scratch->engine, 0, range, FORWARD, visit, context);
+    return scratch->engine->ops->scan(scratch->engine, now(scratch), range, FORWARD, visit,
+                                      context);
 }
 
 static struct slice note_key(uint8_t bytes[NOTE_KEY_MAX], struct note note)

@@ -1,4 +1,4 @@
-/* The pages of the bulk checkpoint: both trees from their roots, and then whatever else the page
+/* The pages of the bulk checkpoint: the trees from their roots, and then whatever else the page
  * map holds.
  *
  * A bad leaf is a gap between the keys that its parent gives it. A bad inner page loses nothing by
@@ -24,9 +24,9 @@ struct pages {
     struct pool *pool;
     bool *reached; /* by page id */
     uint64_t reached_count;
-    bool in_deltas;
+    enum bulk_tree tree;
 
-    bool lost_a_parent;     /* in either tree */
+    bool lost_a_parent;     /* in any tree */
     struct gaps parentless; /* the ranges of the main tree below such a page */
     bool adopted;
     bool stray_unreadable;
@@ -34,21 +34,29 @@ struct pages {
 
 static bool tuple_is_sound(struct slice bytes, engine_time newest, struct tuple *tuple)
 {
-    return tuple_decode(bytes, tuple) && !(tuple->flags & ~(TUPLE_DELETED | TUPLE_HAS_DELTA)) &&
-           tuple->time <= newest;
+    if (!tuple_decode(bytes, tuple))
+        return false;
+    struct tuple last = *tuple;
+    return !(tuple->flags & ~(TUPLE_DELETED | TUPLE_HAS_DELTA | TUPLE_HAS_INLINE)) &&
+           tuple->time <= newest && tuple_rewind(&last, 0);
 }
 
 static bool cell_is_sound(const struct pages *pages, struct slice key, struct slice value)
 {
-    engine_time newest = pages->engine->mark.time;
+    engine_time newest = pages->engine->mark.time, time;
     struct tuple tuple;
-    struct delta delta;
-    if (!pages->in_deltas)
-        return key.size > 0 && tuple_is_sound(value, newest, &tuple) &&
+    if (pages->tree == TREE_MAIN)
+        return key.size <= ENGINE_KEY_MAX && tuple_is_sound(value, newest, &tuple) &&
                key.size + tuple.value.size <= ENGINE_ITEM_MAX;
-    return key.size == DELTA_KEY_SIZE && delta_key_time(key) <= newest &&
-           delta_decode(value, &delta) && tuple_is_sound(delta.replaced, newest, &tuple) &&
-           tuple.time < delta_key_time(key);
+    if (!dated_key_decode(key, &time, &key))
+        return false;
+    if (pages->tree == TREE_DELTAS)
+        return time <= newest && tuple_is_sound(value, newest, &tuple) && tuple.time < time;
+    /* The collector puts a tombstone off by listing it under the next commit. */
+    if (pages->tree == TREE_TOMBSTONES)
+        return time <= newest + 1 && value.size == 0;
+    struct decoder grave = {.rest = value};
+    return time <= newest && take_varint(&grave) <= newest && !grave.failed && !grave.rest.size;
 }
 
 /* Returns what is wrong with a page that should lie at that level and hold that range, or NULL. */
@@ -63,8 +71,8 @@ static const char *page_fault(const struct pages *pages, const uint8_t *page, in
         if (!range_holds(range, key) || key.size == 0)
             return "has a key outside the range that its parent gives it";
         if (page_level(page) == 0 && !cell_is_sound(pages, key, page_value(page, cell)))
-            return pages->in_deltas ? "has a delta that makes no sense"
-                                    : "has a tuple that makes no sense";
+            return pages->tree == TREE_MAIN ? "has a tuple that makes no sense"
+                                            : "has an old version that makes no sense";
     }
     return NULL;
 }
@@ -73,7 +81,8 @@ static int copy_leaf(struct pages *pages, const uint8_t *leaf)
 {
     struct scratch *copies = pages->survey->copies;
     int error = 0;
-    for (int cell = 0; copies && !pages->in_deltas && !error && cell < page_count(leaf); cell++) {
+    for (int cell = 0; copies && pages->tree == TREE_MAIN && !error && cell < page_count(leaf);
+         cell++) {
         struct tuple tuple;
         uint8_t key[PAGE_KEY_MAX];
         if (tuple_decode(page_value(leaf, cell), &tuple) && !(tuple.flags & TUPLE_DELETED))
@@ -97,7 +106,7 @@ static int pin_once(struct pages *pages, page_id id, uint8_t **page)
 static int lose(struct pages *pages, struct range range, bool may_have_children)
 {
     pages->lost_a_parent |= may_have_children;
-    if (pages->in_deltas)
+    if (pages->tree != TREE_MAIN)
         return 0;
     return gaps_add(may_have_children ? &pages->parentless : &pages->engine->gaps, range);
 }
@@ -133,7 +142,7 @@ static int walk(struct pages *pages, page_id id, int level, struct range range)
     return error;
 }
 
-/* A delta's key starts with a zero, the top byte of its time; a tuple's never does, as that would
+/* A dated key starts with a zero, the top byte of its time; a tuple's never does, as that would
  * be the catalog's table. */
 static int adopt(struct pages *pages, page_id id, const uint8_t *leaf)
 {
@@ -177,11 +186,11 @@ static int walk_all(struct pages *pages, const page_id *roots)
     pages->reached = calloc(map->entry_count, sizeof *pages->reached);
     if (!pages->reached)
         return -ENOMEM;
-    pages->in_deltas = true;
-    int error = walk(pages, roots[1], ANY_LEVEL, (struct range){0});
-    pages->in_deltas = false;
-    if (!error)
-        error = walk(pages, roots[0], ANY_LEVEL, (struct range){0});
+    int error = 0;
+    for (int tree = TREE_COUNT - 1; !error && tree >= TREE_MAIN; tree--) {
+        pages->tree = tree;
+        error = walk(pages, roots[tree], ANY_LEVEL, (struct range){0});
+    }
     for (page_id id = 1; !error && id < map->entry_count; id++) {
         if (page_map_has(map, id) && !pages->reached[id])
             error = visit_stray(pages, id);
@@ -235,10 +244,10 @@ static int open_pool(struct pages *pages, struct checkpoint_reader *reader, page
     int error = checkpoint_reader_next(reader, &frame);
     if (error)
         return error;
-    if (frame.size != 2 * sizeof(page_id))
+    if (frame.size != TREE_COUNT * sizeof(page_id))
         return checkpoint_reader_reject(reader);
-    roots[0] = get_u32(frame.data);
-    roots[1] = get_u32(frame.data + sizeof(page_id));
+    for (int tree = 0; tree < TREE_COUNT; tree++)
+        roots[tree] = get_u32(frame.data + tree * sizeof(page_id));
     error = pages->survey->copies ? restore_length(pages->survey, reader) : 0;
     return error ? error
                  : pool_open(survey_home(pages->survey, ENGINE_BULK), 0, reader, &pages->pool);
@@ -247,7 +256,7 @@ static int open_pool(struct pages *pages, struct checkpoint_reader *reader, page
 int survey_bulk(struct survey *survey, struct checkpoint_reader *reader)
 {
     struct pages pages = {.survey = survey, .engine = &survey->engines[ENGINE_BULK]};
-    page_id roots[2] = {0};
+    page_id roots[TREE_COUNT] = {0};
     int error = open_pool(&pages, reader, roots);
     if (error || !pages.pool)
         return survey_tolerate(error);

@@ -16,6 +16,8 @@
 #include "engines/checkpoint_file.h"
 #include "engines/times.h"
 
+struct spill;
+
 struct engine_value {
     size_t size;
     uint8_t data[ENGINE_ITEM_MAX];
@@ -81,6 +83,12 @@ struct engine_ops {
      * last until the commit ends. `frees` says that they make room overall, which lets them pass
      * when the engine is full. On an error nothing is pending. */
     int (*pre_commit)(struct engine *engine, struct slice changes, bool frees, engine_time *time);
+    /* The bulk engine's other way to pre-commit: with changes of any size, in runs that are
+     * durable. Neither it nor post_commit() then takes time in proportion to them. */
+    int (*pre_commit_spill)(struct engine *engine, const struct spill *spill, engine_time *time);
+    /* The bulk engine's too: does the work that was put off. It runs beside everything else. The
+     * next such commit, or a checkpoint, would first have to do it under the commit latch. */
+    int (*absorb)(struct engine *engine);
     /* Installs the versions. After an error the engine serves earlier times only. */
     int (*post_commit)(struct engine *engine);
     void (*abort)(struct engine *engine);

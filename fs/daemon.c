@@ -27,6 +27,7 @@ static int open_store(const struct daemon_options *options, struct io *io, struc
         .hot_max_bytes = options->hot_max_bytes,
         .uncommitted_max_bytes = uncommitted_limit(),
         .checkpoint_log_bytes = options->checkpoint_bytes,
+        .check_hot = tree_check_hot,
         .must_exist = options->read_only,
     };
     int error;

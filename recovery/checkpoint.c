@@ -134,11 +134,25 @@ int store_checkpoint_latched(struct store *store, enum engine_kind kind)
     return take_checkpoint(store, kind, true);
 }
 
+/* No large commit may come between absorbing the last one and taking the latch. */
+static int latch_without_layer(struct manager *manager)
+{
+    pthread_mutex_lock(&manager->large);
+    int error = manager_absorb(manager);
+    if (!error)
+        pthread_mutex_lock(&manager->latch);
+    pthread_mutex_unlock(&manager->large);
+    return error;
+}
+
 int store_checkpoint(struct store *store, enum engine_kind kind)
 {
-    pthread_mutex_lock(&store->manager.latch);
+    int error = kind == ENGINE_BULK ? latch_without_layer(&store->manager)
+                                    : -pthread_mutex_lock(&store->manager.latch);
+    if (error)
+        return stop_unless_shortage(store, error);
     pthread_mutex_lock(&store->saving);
-    int error = take_checkpoint(store, kind, false);
+    error = take_checkpoint(store, kind, false);
     pthread_mutex_unlock(&store->saving);
     return error;
 }

@@ -9,6 +9,7 @@
 #include <inttypes.h>
 
 #include "catalog/catalog_keys.h"
+#include "engines/bulk/bulk.h"
 #include "engines/log/log_reader.h"
 #include "recovery/store_state.h"
 
@@ -65,7 +66,8 @@ static int apply(struct walk *walk, enum engine_kind kind, const struct log_reco
     struct engine *engine = walk->store->engines[kind];
     struct slice changes = record->changes;
     struct change first;
-    if (changes_next(&changes, &first) && key_table(first.key) == CATALOG_TABLE)
+    if (kind == ENGINE_HOT && changes_next(&changes, &first) &&
+        key_table(first.key) == CATALOG_TABLE)
         walk->result.catalog_changed = record->anchor;
     int error = engine->ops->replay(engine, record->time, record->changes);
     /* A crash can take back the growth of `bulk/pages`. Replaying a part again does no harm. */
@@ -74,17 +76,9 @@ static int apply(struct walk *walk, enum engine_kind kind, const struct log_reco
     return error;
 }
 
-/* Reads the pages that applying the record will need, so that damage there shows before any write.
- */
 static int preview(struct walk *walk, enum engine_kind kind, const struct log_record *record)
 {
-    struct engine *engine = walk->store->engines[kind];
-    struct slice changes = record->changes;
-    int status = 0;
-    for (struct change change;
-         kind == ENGINE_BULK && status >= 0 && changes_next(&changes, &change);)
-        status = engine->ops->changed(engine, record->time, change.key);
-    return status < 0 ? status : 0;
+    return kind == ENGINE_BULK ? bulk_preview(walk->store->engines[kind], record->changes) : 0;
 }
 
 static int keep_part(struct walk *walk, enum engine_kind kind, bool applying)

@@ -17,6 +17,7 @@ static struct store_options with_defaults(struct store_options options)
     options.hot_max_bytes = or_default(options.hot_max_bytes, UINT64_MAX / 2);
     options.uncommitted_max_bytes = or_default(options.uncommitted_max_bytes, UINT64_MAX / 2);
     options.checkpoint_log_bytes = or_default(options.checkpoint_log_bytes, 64 * MIB);
+    options.spill_bytes = or_default(options.spill_bytes, 16 * MIB);
     options.segment_blocks = or_default(options.segment_blocks, 2 * MIB / IO_BLOCK);
     return options;
 }
@@ -64,6 +65,9 @@ static int start_manager(struct store *store, const struct replay_result *replay
     manager->catalog_changed = replayed->catalog_changed.tick;
     memcpy(manager->logged, replayed->logged, sizeof manager->logged);
     manager->uncommitted_max = store->options.uncommitted_max_bytes;
+    manager->spill_home = store_home(store, ENGINE_BULK);
+    manager->spill_bytes = store->options.spill_bytes;
+    manager->check_hot = store->options.check_hot;
     manager->make_room = store_make_room;
     if (error || store->options.manual)
         return error;
@@ -89,6 +93,8 @@ int store_open(struct io *io, const struct store_options *options, struct store 
         error = load(store);
     if (!error)
         error = store_replay(store, &replayed);
+    if (!error)
+        error = bulk_remove_strays(store->engines[ENGINE_BULK]);
     if (!error)
         error = start_manager(store, &replayed);
     if (error)

@@ -12,8 +12,11 @@ struct store_options {
     uint64_t uncommitted_max_bytes;
     uint64_t
         checkpoint_log_bytes; /* a log of this size gets a checkpoint, unless that costs more */
+    uint64_t spill_bytes;     /* of bulk writes that a transaction keeps in memory */
     uint64_t segment_blocks;  /* of a new store's logs */
     uint64_t store_id;        /* of a new store; by default random */
+    /* If set, says with an error why a key cannot move to the hot engine. */
+    int (*check_hot)(struct slice key, struct slice value);
     bool must_exist;
     /* Starts no thread. Logs are written in pipeline_wait(), and the caller collects and
      * checkpoints, so that the same calls give the same I/O every time. */
@@ -37,8 +40,8 @@ struct manager *store_manager(struct store *store);
 MUST_CHECK int store_checkpoint(struct store *store, enum engine_kind kind);
 /* Writes the catalog to its file, if it has changed. */
 MUST_CHECK int store_save_catalog(struct store *store);
-/* Does once what the background threads do: collects, prepares disk space, and takes the
- * checkpoints that are due. For a store that is `manual`. */
+/* Does once what the background threads do: collects, absorbs, prepares disk space, and takes the
+ * checkpoints that are due; but resumes no move. For a store that is `manual`. */
 MUST_CHECK int store_upkeep(struct store *store);
 
 void store_count(struct store *store, counter_visitor *visit, void *context);

@@ -27,10 +27,15 @@ struct store {
     struct ticker collector;
     struct ticker checkpointer;
     struct ticker cleaner;
-    uint64_t collect_after; /* clock_steady(); each pauses for a while after a failure */
+    struct ticker absorber;
+    struct ticker mover;
+    engine_time moves_settled; /* one past a change of the catalog after which none was moving */
+    uint64_t collect_after;    /* clock_steady(); each pauses for a while after a failure */
     uint64_t prepare_after;
     uint64_t checkpoint_after;
     uint64_t write_back_after;
+    uint64_t absorb_after;
+    uint64_t move_after;
 };
 
 static inline struct engine_home store_home(const struct store *store, enum engine_kind kind)

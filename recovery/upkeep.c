@@ -1,8 +1,12 @@
 /* A store's background work. Each kind has a thread, so that none holds up another. */
+#include "engines/bulk/bulk.h"
 #include "recovery/store_state.h"
+#include "txn/move.h"
 
 #define COLLECT_PAUSE (20 * MILLISECOND)
 #define WRITE_BACK_PAUSE (10 * MILLISECOND)
+#define ABSORB_PAUSE (50 * MILLISECOND)
+#define MOVE_PAUSE (200 * MILLISECOND)
 #define CHECKPOINT_PAUSE (200 * MILLISECOND)
 /* What failed once, as on a full disk, would fail again at once and fill the daemon's log. */
 #define FAILURE_PAUSE (5 * SECOND)
@@ -41,12 +45,46 @@ static void write_back(void *context)
         store->write_back_after = clock_steady() + FAILURE_PAUSE;
 }
 
+static void absorb(void *context)
+{
+    struct store *store = context;
+    if (store->manager.pipeline.failure || clock_steady() < store->absorb_after)
+        return;
+    int error = manager_absorb(&store->manager);
+    if (error)
+        store->absorb_after = clock_steady() + FAILURE_PAUSE;
+    /* Without a checkpoint the log would grow for ever. */
+    if (error && !io_is_shortage(error))
+        pipeline_fail(&store->manager.pipeline, error);
+}
+
+static bool is_stopping(void *context)
+{
+    return ((struct ticker *)context)->stopping;
+}
+
+/* Takes up the moves that a crash, an error or an interrupted user has left. */
+static void resume_moves(void *context)
+{
+    struct store *store = context;
+    struct manager *manager = &store->manager;
+    engine_time catalog = manager->catalog_changed;
+    if (manager->pipeline.failure || manager->movers || clock_steady() < store->move_after ||
+        catalog + 1 == store->moves_settled)
+        return;
+    if (move_resume_all(manager, (struct interruption){is_stopping, &store->mover}))
+        store->move_after = clock_steady() + FAILURE_PAUSE;
+    else
+        store->moves_settled = catalog + 1;
+}
+
 /* Waiting until the log is as large as the checkpoint keeps the cost of checkpoints in proportion
  * to the log that they retire. */
 static bool is_due(struct store *store, enum engine_kind kind)
 {
     struct engine *engine = store->engines[kind];
     uint64_t size = log_size(store->logs[kind]);
+    size += kind == ENGINE_BULK ? bulk_absorbed_bytes(engine) : 0;
     return size >= store->options.checkpoint_log_bytes &&
            size >= engine->ops->checkpoint_cost(engine);
 }
@@ -83,6 +121,7 @@ int store_upkeep(struct store *store)
     if (store->manager.pipeline.failure)
         return store->manager.pipeline.failure;
     int error = manager_collect(&store->manager);
+    error = first_error(error, manager_absorb(&store->manager));
     struct engine *bulk = store->engines[ENGINE_BULK];
     int status = bulk->ops->write_back(bulk);
     error = first_error(error, status < 0 ? status : 0);
@@ -98,11 +137,18 @@ int store_start_upkeep(struct store *store)
             ticker_start(&store->checkpointer, "checkpointer", CHECKPOINT_PAUSE, checkpoint, store);
     if (!error)
         error = ticker_start(&store->cleaner, "cleaner", WRITE_BACK_PAUSE, write_back, store);
+    if (!error)
+        error = ticker_start(&store->absorber, "absorber", ABSORB_PAUSE, absorb, store);
+    /* A store that is opened just to be read stays as it is. */
+    if (!error && !store->options.must_exist)
+        error = ticker_start(&store->mover, "mover", MOVE_PAUSE, resume_moves, store);
     return error;
 }
 
 void store_stop_upkeep(struct store *store)
 {
+    ticker_stop(&store->mover);
+    ticker_stop(&store->absorber);
     ticker_stop(&store->checkpointer);
     ticker_stop(&store->collector);
     ticker_stop(&store->cleaner);

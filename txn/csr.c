@@ -144,19 +144,14 @@ static size_t pack(struct csr *csr, size_t count, const struct horizon *anchors)
 static void shrink(struct csr *csr, const struct horizon *anchors)
 {
     size_t old = find_index(csr, anchors->floor);
-    size_t left = pack(csr, old, anchors), kept = 0;
-    for (size_t number = 0; number < csr->count; number++) {
-        struct index *index = csr->indexes[number];
-        if (number < old) {
-            index->count = min_u64(left, CSR_INDEX_ENTRIES);
-            left -= index->count;
-        }
-        if (index->count)
-            csr->indexes[kept++] = index;
-        else
-            free(index);
-    }
-    csr->count = kept;
+    size_t mappings = pack(csr, old, anchors), kept = divide_up(mappings, CSR_INDEX_ENTRIES);
+    for (size_t number = 0; number < kept; number++)
+        csr->indexes[number]->count =
+            min_u64(mappings - number * CSR_INDEX_ENTRIES, CSR_INDEX_ENTRIES);
+    for (size_t number = kept; number < old; number++)
+        free(csr->indexes[number]);
+    memmove(csr->indexes + kept, csr->indexes + old, (csr->count - old) * sizeof(void *));
+    csr->count -= old - kept;
 }
 
 struct horizon csr_recycle(struct csr *csr, const struct horizon *anchors, engine_time *times)

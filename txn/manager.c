@@ -19,6 +19,7 @@ int manager_init(struct manager *manager, struct io *io, struct engine *const *e
     pipeline_init(&manager->pipeline, io, logs, anchor);
     gate_init(&manager->gate, EXCLUSIVE_PATIENCE);
     pthread_mutex_init(&manager->latch, NULL);
+    pthread_mutex_init(&manager->large, NULL);
     pthread_mutex_init(&manager->pins_mutex, NULL);
     pthread_mutex_init(&manager->collecting, NULL);
     list_init(&manager->pins);
@@ -38,6 +39,7 @@ void manager_pin(struct manager *manager, struct pin *pin, bool newest)
     pthread_mutex_lock(&manager->pins_mutex);
     pin->anchor.tick = newest && !pipeline->failure ? pipeline->visible : pipeline->durable;
     pin->age = 0;
+    atomic_fetch_add_explicit(&manager->pins_taken, 1, memory_order_relaxed);
     list_append(&manager->pins, &pin->link);
     pthread_mutex_unlock(&manager->pins_mutex);
 }
@@ -110,6 +112,12 @@ int manager_collect(struct manager *manager)
     pthread_mutex_unlock(&manager->collecting);
     free(times);
     return error;
+}
+
+int manager_absorb(struct manager *manager)
+{
+    struct engine *bulk = manager->engines[ENGINE_BULK];
+    return manager->pipeline.failure ? manager->pipeline.failure : bulk->ops->absorb(bulk);
 }
 
 uint64_t manager_next_serial(struct manager *manager)

@@ -1,7 +1,7 @@
 /* What all transactions of one store share.
  *
- * Lock order: the gate; the caller's own locks; `latch`; `collecting`; then the locks inside the
- * engines, the registry and the pipeline, and `pins_mutex`. */
+ * Lock order: the gate; the caller's own locks; `large`; `latch`; `collecting`; then the locks
+ * inside the engines, the registry and the pipeline, and `pins_mutex`. */
 #pragma once
 
 #include "txn/csr.h"
@@ -14,6 +14,14 @@ struct pin {
     hot_time anchor;
     _Atomic bool may_write; /* so its owner may ask what has changed since; set it before pinning */
     uint32_t age;           /* in collections */
+};
+
+/* What commits meanwhile, for a large transaction that validates outside the latch. The latch
+ * guards it. */
+struct watch {
+    bool active;
+    bool incomplete;    /* `keys` lacks some */
+    struct buffer keys; /* as deletions, in no order */
 };
 
 struct manager {
@@ -29,11 +37,21 @@ struct manager {
     engine_time logged[ENGINE_COUNT];    /* the time of each log's last record */
     _Atomic uint64_t serial;
 
+    /* Held by the one large commit that is doing its work outside the latch. */
+    pthread_mutex_t large;
+    struct watch watch;
+    struct engine_home spill_home;
+    uint64_t spill_bytes; /* of a transaction's bulk writes, that may stay in memory */
+    /* If set, says with an error why a key cannot move to the hot engine. */
+    int (*check_hot)(struct slice key, struct slice value);
+    _Atomic uint32_t movers; /* threads that are moving a table for a user */
+
     pthread_mutex_t pins_mutex;
     struct list pins;
+    _Atomic uint64_t pins_taken;
     pthread_mutex_t collecting;
 
-    /* Writes that are not committed yet are held in memory, and all together limited. */
+    /* The memory that holds what is not committed yet is limited all together. */
     uint64_t uncommitted_max;
     _Atomic uint64_t uncommitted;
 
@@ -61,6 +79,10 @@ void manager_unpin(struct manager *manager, struct pin *pin);
 
 /* Drops the versions and registry indexes that no snapshot needs. */
 MUST_CHECK int manager_collect(struct manager *manager);
+
+/* Finishes the work of the last large commit. A TXN_ALONE transaction that may be large calls this
+ * before it begins, with no lock held, or else everybody may have to wait for it. */
+MUST_CHECK int manager_absorb(struct manager *manager);
 
 /* A number that nothing in the store has had: for inodes and contents. */
 uint64_t manager_next_serial(struct manager *manager);

@@ -1,4 +1,4 @@
-/* A transaction's life, and its private writes. */
+/* A transaction's life. */
 #include <stdlib.h>
 
 #include "txn/txn_state.h"
@@ -11,8 +11,13 @@ static struct txn *new_txn(struct manager *manager, enum txn_start start, enum t
     txn->manager = manager;
     txn->start = start;
     txn->level = level;
+    txn->snapshot.manager = manager;
     skiplist_init(&txn->writes, sizeof(struct write));
     skiplist_init(&txn->reads, 0);
+    txn->spilled_writes =
+        (struct spill){manager->spill_home, &manager->serial, .will_commit = true};
+    txn->spilled_checks =
+        (struct spill){manager->spill_home, &manager->serial, .will_commit = false};
     return txn;
 }
 
@@ -26,7 +31,7 @@ int txn_begin(struct manager *manager, enum txn_start start, enum txn_level leve
         pthread_mutex_lock(&manager->latch);
     txn->pin.may_write = true;
     manager_pin(manager, &txn->pin, start != TXN_AT_DURABLE);
-    txn->anchor = txn->pin.anchor;
+    txn->snapshot.anchor = txn->pin.anchor;
     return 0;
 }
 
@@ -36,7 +41,7 @@ int txn_begin_beside(struct txn *other, struct txn **out)
     if (!txn)
         return -ENOMEM;
     manager_pin_again(txn->manager, &txn->pin, &other->pin);
-    txn->anchor = txn->pin.anchor;
+    txn->snapshot.anchor = txn->pin.anchor;
     return 0;
 }
 
@@ -47,25 +52,16 @@ void txn_end(struct txn *txn)
     if (txn->latched)
         pthread_mutex_unlock(&txn->manager->latch);
     manager_unpin(txn->manager, &txn->pin);
-    for (struct skipnode *node = txn->writes.first[0]; node; node = skipnode_next(node))
-        free(SKIPNODE_PAYLOAD(struct write, node)->value);
-    skiplist_free_all(&txn->writes);
+    txn_free_writes(txn);
+    spill_clear(&txn->spilled_checks);
+    skiplist_free_node(&txn->reads, txn->last_read);
     skiplist_free_all(&txn->reads);
     manager_refund(txn->manager, txn->charged);
     buffer_free(&txn->scans);
     buffer_free(&txn->conflict_key);
-    free(txn->routes);
+    snapshot_free(&txn->snapshot);
+    free(txn->bulk_tables);
     free(txn);
-}
-
-void txn_move_to(struct txn *txn, hot_time anchor)
-{
-    if (anchor.tick == txn->anchor.tick)
-        return;
-    if (txn->manager->catalog_changed > min_u64(anchor.tick, txn->anchor.tick))
-        txn->route_count = 0;
-    txn->anchor = anchor;
-    txn->crossed = false;
 }
 
 void txn_refresh(struct txn *txn)
@@ -74,7 +70,7 @@ void txn_refresh(struct txn *txn)
         return;
     manager_unpin(txn->manager, &txn->pin);
     manager_pin(txn->manager, &txn->pin, txn->start != TXN_AT_DURABLE);
-    txn_move_to(txn, txn->pin.anchor);
+    snapshot_move_to(&txn->snapshot, txn->pin.anchor);
 }
 
 void txn_set_level(struct txn *txn, enum txn_level level)
@@ -106,7 +102,7 @@ bool txn_is_alone(const struct txn *txn)
 
 hot_time txn_anchor(const struct txn *txn)
 {
-    return txn->anchor;
+    return txn->snapshot.anchor;
 }
 
 size_t txn_read_count(const struct txn *txn)
@@ -126,90 +122,10 @@ int txn_charge(struct txn *txn, uint64_t bytes)
     return error;
 }
 
-static int find_or_add_write(struct txn *txn, struct slice key, struct skipnode **node)
+void txn_refund(struct txn *txn, uint64_t bytes)
 {
-    *node = skiplist_find(&txn->writes, key);
-    if (*node)
-        return 0;
-    int error = txn_charge(txn, ITEM_OVERHEAD + key.size);
-    if (error)
-        return error;
-    *node = skiplist_new_node(&txn->writes, key);
-    if (!*node)
-        return -ENOMEM;
-    skiplist_insert(&txn->writes, *node);
-    txn->write_count++;
-    return 0;
-}
-
-/* A node's `user_word` is the room that its value has been charged for. */
-static int set_value(struct txn *txn, struct skipnode *node, struct slice value)
-{
-    struct write *write = SKIPNODE_PAYLOAD(struct write, node);
-    if (value.size > node->user_word) {
-        int error = txn_charge(txn, value.size - node->user_word);
-        uint8_t *grown = error ? NULL : realloc(write->value, value.size);
-        if (!grown)
-            return error ? error : -ENOMEM;
-        write->value = grown;
-        node->user_word = (uint32_t)value.size;
-    }
-    /* The bytes may be this very value, as a scan hands it out. */
-    if (value.size)
-        memmove(write->value, value.data, value.size);
-    write->size = value.size;
-    return 0;
-}
-
-static uint64_t engine_cost(struct skipnode *node)
-{
-    return node->user_flags & WRITE_PUT
-               ? ITEM_OVERHEAD + node->key_size + SKIPNODE_PAYLOAD(struct write, node)->size
-               : 0;
-}
-
-static int write_key(struct txn *txn, const struct change *change, enum txn_writing writing)
-{
-    /* A table that has gone meanwhile shows at commit. */
-    enum engine_kind kind = ENGINE_BULK;
-    int error = txn_table_engine(txn, key_table(change->key), &kind);
-    struct skipnode *node = NULL;
-    if (!error || error == -ENOENT)
-        error = find_or_add_write(txn, change->key, &node);
-    if (error)
-        return error;
-    uint64_t cost_before = engine_cost(node);
-    error = set_value(txn, node, change->value);
-    if (error)
-        return error;
-    node->user_flags = (node->user_flags & WRITE_CHECKED) |
-                       (change->deleted ? WRITE_DELETE : WRITE_PUT) |
-                       (writing == TXN_CHECKED ? WRITE_CHECKED : 0);
-    txn->written[kind] += engine_cost(node) - min_u64(cost_before, txn->written[kind]);
-    return 0;
-}
-
-int txn_put(struct txn *txn, struct slice key, struct slice value, enum txn_writing writing)
-{
-    INVARIANT(key.size <= ENGINE_KEY_MAX && key.size + value.size <= ENGINE_ITEM_MAX);
-    return write_key(txn, &(struct change){key, value, false}, writing);
-}
-
-int txn_delete(struct txn *txn, struct slice key, enum txn_writing writing)
-{
-    return write_key(txn, &(struct change){.key = key, .deleted = true}, writing);
-}
-
-int txn_include(struct txn *txn, struct txn *other)
-{
-    int error = 0;
-    for (struct skipnode *node = other->writes.first[0]; !error && node;
-         node = skipnode_next(node)) {
-        struct change change = write_change(node);
-        if (write_is_live(node))
-            error = write_key(txn, &change, TXN_BLIND);
-    }
-    return error;
+    manager_refund(txn->manager, bytes);
+    txn->charged -= bytes;
 }
 
 int txn_check_room(struct txn *txn, uint64_t table, uint64_t bytes)
@@ -243,7 +159,7 @@ int txn_raise_conflict(struct txn *txn, enum conflict_kind kind, struct slice ke
 
 struct slice txn_conflict(struct txn *txn, enum conflict_kind *kind)
 {
-    txn_move_to(txn, txn->pin.anchor);
+    snapshot_move_to(&txn->snapshot, txn->pin.anchor);
     *kind = txn->conflict_kind;
     return buffer_slice(&txn->conflict_key);
 }

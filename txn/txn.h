@@ -1,5 +1,6 @@
 /* A transaction over both engines: ordered keys, a snapshot, and writes that stay private until it
  * commits. A key's first bytes name its table, and the catalog says which engine holds that.
+ * Writes to bulk tables, and the record of what was read, go to the disk when they grow large.
  *
  * One thread at a time may use a transaction. */
 #pragma once
@@ -72,15 +73,18 @@ MUST_CHECK int txn_put(struct txn *txn, struct slice key, struct slice value,
                        enum txn_writing writing);
 MUST_CHECK int txn_delete(struct txn *txn, struct slice key, enum txn_writing writing);
 /* Makes the writes of `other` its own too, at little cost however large they are. They must be
- * blind, and to keys that nobody else writes. `other` stays as it is. */
+ * blind, and to keys that nobody else writes. `other` stays as it is, but must
+ * only be ended once this one has committed. */
 MUST_CHECK int txn_include(struct txn *txn, struct txn *other);
 
 /* Where the table's writes will go. Returns -ENOENT if there is no such table. */
 MUST_CHECK int txn_table_engine(struct txn *txn, uint64_t table, enum engine_kind *kind);
-/* Creates a table, or moves one: then every key of it must be put again in this transaction. */
+/* Creates a table. If it exists, every key of it must be put again in this transaction. */
 MUST_CHECK int txn_place_table(struct txn *txn, uint64_t table, enum engine_kind kind);
 /* Every key of the table must be deleted in this transaction. */
 MUST_CHECK int txn_drop_table(struct txn *txn, uint64_t table);
+/* Makes the commit conflict if the table has left the bulk engine by then. */
+MUST_CHECK int txn_require_bulk(struct txn *txn, uint64_t table);
 /* Whether `bytes` more for the table would still commit: 0, -ENOSPC or -EIO. */
 MUST_CHECK int txn_check_room(struct txn *txn, uint64_t table, uint64_t bytes);
 

@@ -6,11 +6,19 @@ enum {
     /* A commit that deletes may still write this much, as for a folder's times, and count as one
      * that makes room. */
     FREEING_PUT_BYTES = 512,
+    /* A commit is large from these shares of `spill_bytes` on, in bytes and in keys. */
+    LARGE_BYTES_DIVISOR = 4,
+    LARGE_KEYS_DIVISOR = 2048,
+    /* So much of `spill_bytes` may go through the log after all, if there is no room for a layer.
+     */
+    UNSPILLED_FACTOR = 4,
 };
 
 struct commit {
     struct buffer records[ENGINE_COUNT]; /* empty for an engine that is not written */
+    const struct spill *spill;           /* if the bulk record only names runs */
     bool changes_catalog;
+    bool frees_hot;
     uint64_t put_bytes;
     uint64_t deletes;
     engine_time times[ENGINE_COUNT];
@@ -23,34 +31,56 @@ static void add_change(struct commit *commit, enum engine_kind kind, const struc
     changes_append(&commit->records[kind], change);
 }
 
-/* Sends a write to its table's engine, and takes the key out of the one that the table leaves. */
-static int route_write(struct txn *txn, struct commit *commit, const struct change *change)
+static int add_counted(void *context, const struct change *change)
 {
-    uint64_t table = key_table(change->key);
-    enum engine_kind old_kind, kind = ENGINE_COUNT;
-    int error = txn_route(txn, table, &old_kind);
-    if (!error)
-        error = txn_table_engine(txn, table, &kind);
-    if (error == -ENOENT) {
-        uint8_t key[CATALOG_ROUTE_KEY_MAX];
-        return change->deleted
-                   ? 0
-                   : txn_raise_conflict(txn, CONFLICT_ROUTE, catalog_route_key(key, table));
-    }
-    if (error)
-        return error;
-    add_change(commit, kind, change);
-    if (old_kind != kind && old_kind != ENGINE_COUNT)
-        add_change(commit, old_kind, &(struct change){.key = change->key, .deleted = true});
-    commit->changes_catalog |= table == CATALOG_TABLE;
+    struct commit *commit = context;
     commit->deletes += change->deleted;
     commit->put_bytes += change->deleted ? 0 : change->key.size + change->value.size;
     return 0;
 }
 
+/* Sends a write to its table's engine, and takes the key out of the other if it may be there. */
+static int route_write(struct txn *txn, struct commit *commit, const struct change *change)
+{
+    uint64_t table = key_table(change->key);
+    struct route old, new;
+    int error = snapshot_route(&txn->snapshot, table, &old);
+    if (!error)
+        error = txn_destination(txn, table, &new);
+    if (error)
+        return error;
+    if (new.kind == ENGINE_COUNT && !change->deleted)
+        return txn_raise_route_conflict(txn, table);
+    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
+        if (kind == (int)new.kind)
+            add_change(commit, kind, change);
+        else if (kind == (int)old.kind || old.moving ||
+                 (kind == ENGINE_BULK && txn_requires_bulk(txn, table)))
+            add_change(commit, kind, &(struct change){.key = change->key, .deleted = true});
+    }
+    commit->changes_catalog |= table == CATALOG_TABLE;
+    return add_counted(commit, change);
+}
+
+/* Puts what the bulk record has into the spill, and the spill's names in its place. */
+static int name_spill(struct commit *commit, struct spill *spill)
+{
+    struct buffer *record = &commit->records[ENGINE_BULK];
+    int error = record->size ? spill_add_changes(spill, log_record_changes(record)) : 0;
+    if (!error)
+        error = spill_sync(spill);
+    if (error)
+        return error;
+    record->size = 0;
+    log_record_start(record);
+    spill_append_names(spill, record);
+    commit->spill = spill;
+    return buffer_status(record);
+}
+
 static int build_records(struct txn *txn, struct commit *commit)
 {
-    int error = 0;
+    int error = txn_check_bulk_tables(txn);
     for (struct skipnode *node = txn->writes.first[0]; !error && node; node = skipnode_next(node)) {
         struct change change = write_change(node);
         if (write_is_live(node))
@@ -58,7 +88,24 @@ static int build_records(struct txn *txn, struct commit *commit)
     }
     for (int kind = 0; !error && kind < ENGINE_COUNT; kind++)
         error = buffer_status(&commit->records[kind]);
-    return error;
+    commit->frees_hot = txn->frees;
+    return error || !txn->spilled_writes.count ? error : name_spill(commit, &txn->spilled_writes);
+}
+
+static int add_unspilled(void *context, const struct change *change)
+{
+    add_change(context, ENGINE_BULK, change);
+    return add_counted(context, change);
+}
+
+/* On a full disk only an ordinary commit can delete. */
+static int unspill(struct commit *commit)
+{
+    struct source source = spill_source(commit->spill);
+    commit->spill = NULL;
+    commit->records[ENGINE_BULK].size = 0;
+    int error = source.scan(source.self, (struct range){0}, FORWARD, add_unspilled, commit);
+    return error ? error : buffer_status(&commit->records[ENGINE_BULK]);
 }
 
 static uint8_t parts_of(const struct commit *commit)
@@ -71,12 +118,15 @@ static int pre_commit_in(struct manager *manager, struct commit *commit, enum en
 {
     struct engine *engine = manager->engines[kind];
     const struct buffer *record = &commit->records[kind];
-    bool frees = commit->deletes > 0 && commit->put_bytes <= FREEING_PUT_BYTES;
+    bool frees = (commit->deletes > 0 && commit->put_bytes <= FREEING_PUT_BYTES) ||
+                 (kind == ENGINE_HOT && commit->frees_hot);
     struct slice changes = record->size ? log_record_changes(record) : slice_of(NULL, 0);
     struct log *log = manager->pipeline.logs[kind];
     int error = record->size ? log_reserve(log, record, frees) : 0;
     if (error && log_failure(log))
         pipeline_fail(&manager->pipeline, error);
+    if (!error && kind == ENGINE_BULK && commit->spill)
+        return engine->ops->pre_commit_spill(engine, commit->spill, &commit->times[kind]);
     return error ? error : engine->ops->pre_commit(engine, changes, frees, &commit->times[kind]);
 }
 
@@ -126,9 +176,14 @@ static int install_making_room(struct manager *manager, struct commit *commit)
     int error = install(manager, commit);
     if (error != -ENOSPC || !manager->make_room || manager->pipeline.failure)
         return error;
-    manager->make_room(manager,
-                       commit->records[ENGINE_HOT].size + commit->records[ENGINE_BULK].size);
-    return manager->pipeline.failure ? manager->pipeline.failure : install(manager, commit);
+    uint64_t spilled = commit->spill ? spill_bytes(commit->spill) : 0;
+    manager->make_room(manager, spilled + commit->records[ENGINE_HOT].size +
+                                    commit->records[ENGINE_BULK].size);
+    error = manager->pipeline.failure ? manager->pipeline.failure : install(manager, commit);
+    if (error != -ENOSPC || !spilled || spilled > UNSPILLED_FACTOR * manager->spill_bytes)
+        return error;
+    error = unspill(commit);
+    return error ? error : install_making_room(manager, commit);
 }
 
 static void publish(struct txn *txn, struct commit *commit)
@@ -144,38 +199,82 @@ static void publish(struct txn *txn, struct commit *commit)
         if (!commit->records[kind].size)
             continue;
         log_record_finish(&commit->records[kind], &fields);
+        watch_note(&manager->watch, log_record_changes(&commit->records[kind]));
         manager->logged[kind] = fields.time;
     }
     if (commit->changes_catalog)
         manager->catalog_changed = fields.anchor.tick;
     manager->commits[fields.parts]++;
     pipeline_append(&manager->pipeline, commit->records, fields.anchor);
-    txn->anchor = fields.anchor;
+    snapshot_move_to(&txn->snapshot, fields.anchor);
     if (txn_is_alone(txn))
         manager_pin_forward(manager, &txn->pin);
+}
+
+/* Whether installing its bulk writes under the latch would keep others waiting. */
+static bool writes_much(const struct txn *txn)
+{
+    uint64_t most = txn->manager->spill_bytes;
+    return txn->spilled_writes.count || txn->bulk_growth >= most / LARGE_BYTES_DIVISOR ||
+           (txn->write_count > most / LARGE_KEYS_DIVISOR &&
+            txn->bulk_growth > most / LARGE_KEYS_DIVISOR * ITEM_OVERHEAD);
+}
+
+/* Leaves as little as it can for the latch: the writes go to durable runs, and the engine is ready
+ * to take those. */
+static int prepare_large(struct txn *txn)
+{
+    int error = writes_much(txn) ? txn_spill_writes(txn, 0) : 0;
+    if (!error)
+        error = spill_sync(&txn->spilled_writes);
+    if (error || !txn->spilled_writes.count)
+        return error;
+    error = manager_absorb(txn->manager);
+    return error == -ENOSPC ? 0 : error;
+}
+
+/* Takes the latch in any case. */
+static int latch_and_validate(struct txn *txn, bool large)
+{
+    struct manager *manager = txn->manager;
+    int error = large ? prepare_large(txn) : 0;
+    if (txn->latched)
+        return error;
+    txn->latched = true;
+    if (!error && large)
+        return txn_validate_aside(txn);
+    pthread_mutex_lock(&manager->latch);
+    return error || manager->pipeline.failure ? error : txn_validate(txn);
 }
 
 /* The newest anchor needs no pin while the latch is held: the collector's floor cannot pass it. */
 static int catch_up(struct txn *txn, txn_settler *settle, void *context)
 {
     hot_time newest = {txn->manager->pipeline.visible};
-    if (newest.tick == txn->anchor.tick && txn->level != TXN_READ_COMMITTED)
+    if (newest.tick == txn->snapshot.anchor.tick && txn->level != TXN_READ_COMMITTED)
         return 0;
-    int error = txn_validate(txn);
-    txn_move_to(txn, newest);
-    return error || !settle ? error : settle(context);
+    snapshot_move_to(&txn->snapshot, newest);
+    return settle ? settle(context) : 0;
+}
+
+static bool is_large(const struct txn *txn)
+{
+    return writes_much(txn) || txn->spilled_checks.count ||
+           txn->write_count + txn->read_count > txn->manager->spill_bytes / LARGE_KEYS_DIVISOR;
 }
 
 int txn_commit(struct txn *txn, txn_settler *settle, void *context)
 {
     struct manager *manager = txn->manager;
     struct commit commit = {0};
+    bool large = txn->write_count > 0 && is_large(txn), aside = large && !txn->latched;
     int error = 0;
+    if (aside)
+        pthread_mutex_lock(&manager->large);
     if (txn->write_count > 0) {
-        if (!txn->latched)
-            pthread_mutex_lock(&manager->latch);
-        txn->latched = true;
-        error = manager->pipeline.failure;
+        error = latch_and_validate(txn, large);
+        if (manager->pipeline.failure)
+            error = manager->pipeline.failure;
         if (!error)
             error = catch_up(txn, settle, context);
         if (!error)
@@ -188,6 +287,8 @@ int txn_commit(struct txn *txn, txn_settler *settle, void *context)
     if (txn->latched)
         pthread_mutex_unlock(&manager->latch);
     txn->latched = false;
+    if (aside)
+        pthread_mutex_unlock(&manager->large);
 
     manager->conflicts += error == -EBUSY;
     for (int kind = 0; kind < ENGINE_COUNT; kind++)

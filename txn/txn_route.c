@@ -1,78 +1,92 @@
-/* Which engine holds a table, and which snapshot a transaction has there. */
+/* Which engine a transaction's writes go to. */
 #include "base/array.h"
 #include "txn/txn_state.h"
 
-static int read_route(struct txn *txn, uint64_t table, enum engine_kind *kind)
+static struct skipnode *own_route(struct txn *txn, uint64_t table)
 {
-    struct engine *hot = txn->manager->engines[ENGINE_HOT];
     uint8_t key[CATALOG_ROUTE_KEY_MAX];
-    struct engine_value value;
-    int error = hot->ops->get(hot, txn->anchor.tick, catalog_route_key(key, table), &value);
-    *kind = error ? ENGINE_COUNT : value.data[0] == ENGINE_HOT ? ENGINE_HOT : ENGINE_BULK;
-    return error == -ENOENT ? 0 : error;
+    struct skipnode *node =
+        txn->places_tables ? skiplist_find(&txn->writes, catalog_route_key(key, table)) : NULL;
+    return node && write_is_live(node) ? node : NULL;
 }
 
-int txn_route(struct txn *txn, uint64_t table, enum engine_kind *kind)
+int txn_destination(struct txn *txn, uint64_t table, struct route *route)
 {
-    *kind = ENGINE_HOT;
-    if (table == CATALOG_TABLE)
-        return 0;
-    for (size_t i = txn->route_count; i-- > 0;) {
-        if (txn->routes[i].table == table) {
-            *kind = txn->routes[i].kind;
-            return 0;
-        }
-    }
-    int error = ARRAY_RESERVE(txn->routes, txn->route_capacity, txn->route_count + 1);
-    if (!error)
-        error = read_route(txn, table, kind);
-    if (!error)
-        txn->routes[txn->route_count++] = (struct route){table, *kind};
-    return error;
-}
-
-int txn_reach(struct txn *txn, struct slice key, struct engine **engine, engine_time *time)
-{
-    enum engine_kind kind;
-    int error = txn_route(txn, key_table(key), &kind);
-    *engine = error || kind == ENGINE_COUNT ? NULL : txn->manager->engines[kind];
-    *time = txn->anchor.tick;
-    if (!*engine || kind == ENGINE_HOT)
-        return error;
-    if (!txn->crossed)
-        txn->bulk = csr_select(txn->manager->csr, txn->anchor);
-    txn->crossed = true;
-    *time = txn->bulk.tick;
+    struct skipnode *node = own_route(txn, table);
+    if (!node || !(node->user_flags & WRITE_PUT))
+        return snapshot_route(&txn->snapshot, table, route);
+    *route = route_decode(table, write_change(node).value.data[0]);
     return 0;
 }
 
 int txn_table_engine(struct txn *txn, uint64_t table, enum engine_kind *kind)
 {
-    enum engine_kind found;
-    int error = txn_route(txn, table, &found);
-    if (error)
-        return error;
-    if (txn->places_tables) {
-        uint8_t key[CATALOG_ROUTE_KEY_MAX];
-        struct skipnode *node = skiplist_find(&txn->writes, catalog_route_key(key, table));
-        if (node && node->user_flags & WRITE_PUT)
-            found = write_change(node).value.data[0];
-    }
-    if (found == ENGINE_COUNT)
-        return -ENOENT;
-    *kind = found;
+    struct route route;
+    int error = txn_destination(txn, table, &route);
+    if (error || route.kind == ENGINE_COUNT)
+        return error ? error : -ENOENT;
+    *kind = route.kind;
     return 0;
+}
+
+int txn_set_route(struct txn *txn, struct route route)
+{
+    uint8_t key[CATALOG_ROUTE_KEY_MAX];
+    uint8_t value = (uint8_t)(route.kind | (route.moving ? CATALOG_MOVING : 0));
+    txn->places_tables = true;
+    return txn_put(txn, catalog_route_key(key, route.table), slice_of(&value, 1), TXN_CHECKED);
 }
 
 int txn_place_table(struct txn *txn, uint64_t table, enum engine_kind kind)
 {
-    uint8_t key[CATALOG_ROUTE_KEY_MAX], value = (uint8_t)kind;
-    txn->places_tables = true;
-    return txn_put(txn, catalog_route_key(key, table), slice_of(&value, 1), TXN_CHECKED);
+    return txn_set_route(txn, (struct route){table, kind, false});
 }
 
+/* Blind, since a move is no reason for a conflict. The table's own keys guard it. */
 int txn_drop_table(struct txn *txn, uint64_t table)
 {
     uint8_t key[CATALOG_ROUTE_KEY_MAX];
-    return txn_delete(txn, catalog_route_key(key, table), TXN_CHECKED);
+    return txn_delete(txn, catalog_route_key(key, table), TXN_BLIND);
+}
+
+bool txn_requires_bulk(const struct txn *txn, uint64_t table)
+{
+    for (size_t i = txn->bulk_table_count; i-- > 0;) {
+        if (txn->bulk_tables[i] == table)
+            return true;
+    }
+    return false;
+}
+
+int txn_require_bulk(struct txn *txn, uint64_t table)
+{
+    if (txn_requires_bulk(txn, table))
+        return 0;
+    int error =
+        ARRAY_RESERVE(txn->bulk_tables, txn->bulk_table_capacity, txn->bulk_table_count + 1);
+    if (!error)
+        txn->bulk_tables[txn->bulk_table_count++] = table;
+    return error;
+}
+
+int txn_raise_route_conflict(struct txn *txn, uint64_t table)
+{
+    uint8_t key[CATALOG_ROUTE_KEY_MAX];
+    return txn_raise_conflict(txn, CONFLICT_ROUTE, catalog_route_key(key, table));
+}
+
+int txn_check_bulk_tables(struct txn *txn)
+{
+    for (size_t i = 0; i < txn->bulk_table_count; i++) {
+        uint64_t table = txn->bulk_tables[i];
+        struct route route;
+        int error = snapshot_route(&txn->snapshot, table, &route);
+        if (error)
+            return error;
+        /* Spilled writes are not taken out of the hot engine, so none of the table may be there. */
+        bool stayed = route.kind == ENGINE_BULK && !(route.moving && txn->spilled_writes.count);
+        if (!stayed && !(route.kind == ENGINE_COUNT && own_route(txn, table)))
+            return txn_raise_route_conflict(txn, table);
+    }
+    return 0;
 }

@@ -3,16 +3,22 @@
 
 #include "base/skiplist.h"
 #include "catalog/catalog_keys.h"
+#include "engines/spill/spill.h"
+#include "txn/snapshot.h"
 #include "txn/txn.h"
 
 enum {
     ITEM_OVERHEAD = 80, /* about what a key costs in memory besides its bytes */
+    /* In `spilled_checks` a key's value is its conflict_kind. A range is a value under this tag and
+     * its number. */
+    RANGE_TAG = 0xff,
 };
 
 /* The payload of a node in `writes`. */
 struct write {
     uint8_t *value;
     size_t size;
+    uint64_t moment; /* `bytes_written` when it was last written */
 };
 
 /* In such a node's `user_flags`. With neither of the first two, the write had no memory. */
@@ -22,12 +28,6 @@ enum {
     WRITE_CHECKED = 4,
 };
 
-/* A table, and its engine in the snapshot; ENGINE_COUNT if it is not there. */
-struct route {
-    uint64_t table;
-    enum engine_kind kind;
-};
-
 struct txn {
     struct manager *manager;
     enum txn_start start;
@@ -35,23 +35,30 @@ struct txn {
     bool latched;
 
     struct pin pin;
-    hot_time anchor;
-    bool crossed; /* whether `bulk` has been selected for `anchor` */
-    bulk_time bulk;
-
-    struct route *routes;
-    size_t route_count;
-    size_t route_capacity;
+    struct snapshot snapshot;
     bool places_tables;
+    bool frees;            /* its commit must pass even if the hot engine is full */
+    uint64_t *bulk_tables; /* that must not move before it commits; all spilled writes are there */
+    size_t bulk_table_count;
+    size_t bulk_table_capacity;
 
-    struct skiplist writes;
+    struct skiplist writes; /* they lie over the spilled ones */
+    struct spill spilled_writes;
+    uint64_t bytes_written; /* to bulk tables, rewrites included */
+    uint64_t bulk_growth;   /* of `writes` for those tables, since they last spilled */
+    size_t write_count;
+    uint64_t written[ENGINE_COUNT]; /* about what the writes will cost each engine */
+
     struct skiplist reads;
+    struct skipnode *last_read; /* not in `reads` yet: the next write may make it needless */
     struct buffer scans; /* ranges: a varint size and the bytes, for each of the two bounds */
     size_t last_scan;    /* where the last one starts */
-    size_t write_count;
+    struct spill spilled_checks; /* reads, ranges, and the keys of spilled checked writes */
+    uint64_t spilled_ranges;
+    uint64_t reads_charged;
+    uint64_t reads_postponed; /* how much of that could not spill for lack of room */
     size_t read_count;
     uint64_t charged;
-    uint64_t written[ENGINE_COUNT]; /* about what the writes will cost each engine */
 
     enum conflict_kind conflict_kind;
     struct buffer conflict_key;
@@ -76,15 +83,40 @@ static inline struct range take_range(struct decoder *decoder)
 }
 
 /* txn.c */
-void txn_move_to(struct txn *txn, hot_time anchor);
 MUST_CHECK int txn_charge(struct txn *txn, uint64_t bytes);
+void txn_refund(struct txn *txn, uint64_t bytes);
 
 /* txn_route.c */
-MUST_CHECK int txn_route(struct txn *txn, uint64_t table, enum engine_kind *kind);
-/* The engine that holds the key in the snapshot, and the snapshot's time there. The engine is NULL
- * if the key's table is not in the snapshot. */
-MUST_CHECK int txn_reach(struct txn *txn, struct slice key, struct engine **engine,
-                         engine_time *time);
+/* Where the table is, with the transaction's own placing of it on top. */
+MUST_CHECK int txn_destination(struct txn *txn, uint64_t table, struct route *route);
+MUST_CHECK int txn_set_route(struct txn *txn, struct route route);
+bool txn_requires_bulk(const struct txn *txn, uint64_t table);
+/* At the newest commit: whether the tables of txn_require_bulk() have stayed. */
+MUST_CHECK int txn_check_bulk_tables(struct txn *txn);
+int txn_raise_route_conflict(struct txn *txn, uint64_t table);
 
-/* txn_validate.c: under the commit latch. */
+/* txn_writes.c */
+void txn_free_writes(struct txn *txn);
+/* All of its writes, in memory or not. */
+struct source txn_own_writes(struct txn *txn);
+
+/* txn_spill.c. Where the disk or the process lacks room, things stay in memory. */
+/* Leaves the writes of the last `spared` bytes alone, as they may be written again. */
+MUST_CHECK int txn_spill_writes(struct txn *txn, uint64_t spared);
+MUST_CHECK int txn_spill_reads(struct txn *txn);
+
+/* txn_track.c */
+MUST_CHECK int txn_track_key(struct txn *txn, struct slice key);
+MUST_CHECK int txn_track_range(struct txn *txn, struct range range);
+/* For a key whose write will be checked in any case. */
+void txn_untrack_last(struct txn *txn, struct slice key);
+/* Puts `last_read` among the reads. */
+void txn_file_last_read(struct txn *txn);
+
+/* txn_validate.c */
+/* Under the commit latch. */
 MUST_CHECK int txn_validate(struct txn *txn);
+/* For the holder of `large`: does most of that outside the latch, and returns with it held. */
+MUST_CHECK int txn_validate_aside(struct txn *txn);
+/* Under the latch: tells whoever is doing that about a commit's changes in one engine. */
+void watch_note(struct watch *watch, struct slice changes);

@@ -1,140 +1,11 @@
-/* The bulk engine's reads, checkpoints, start and end. */
+/* The bulk engine's checkpoints, start and end. */
 #include <stdlib.h>
 
-#include "base/epoch.h"
 #include "engines/bulk/bulk_state.h"
 
 int bulk_reject(struct bulk *bulk, const char *what)
 {
     return io_damaged(bulk->home.io, "bulk/pages", 0, "a %s in the tree makes no sense", what);
-}
-
-/* One call's reading of the main tree. */
-struct reading {
-    struct bulk *bulk;
-    engine_time time;
-    const struct doom *dooms;
-    item_visitor *visit;
-    void *context;
-};
-
-/* A doom that comes later is younger than the reader's time, so without one it needs no epoch. */
-static struct reading start_reading(struct engine *engine, engine_time time)
-{
-    struct reading reading = {.bulk = bulk_of(engine), .time = time};
-    if (!reading.bulk->dooms)
-        return reading;
-    epoch_enter();
-    reading.dooms = reading.bulk->dooms;
-    if (!reading.dooms)
-        epoch_leave();
-    return reading;
-}
-
-static int end_reading(const struct reading *reading, int status)
-{
-    if (reading->dooms)
-        epoch_leave();
-    return status;
-}
-
-/* Follows the deltas from the tuple in `bytes` back to the reading's time. The value then points
- * into `bytes` or `scratch`. Returns -ENOENT if the key had none at that time. */
-static int value_at(const struct reading *reading, struct slice key, struct slice bytes,
-                    struct btree_value *scratch, struct slice *value)
-{
-    struct bulk *bulk = reading->bulk;
-    struct tuple tuple;
-    for (engine_time newer = UINT64_MAX;; newer = tuple.time) {
-        if (!tuple_decode(bytes, &tuple) || tuple.time >= newer)
-            return bulk_reject(bulk, "tuple");
-        if (tuple.time <= reading->time) {
-            engine_time doomed = doom_time(reading->dooms, key, tuple.time);
-            *value = tuple.value;
-            return tuple.flags & TUPLE_DELETED || (doomed && doomed <= reading->time) ? -ENOENT : 0;
-        }
-        if (!(tuple.flags & TUPLE_HAS_DELTA))
-            return -ENOENT;
-        uint8_t place[DELTA_KEY_SIZE];
-        struct delta delta;
-        int error = btree_get(&bulk->deltas, delta_key(place, tuple.time, tuple.sequence), scratch);
-        if (error && error != -ENOENT)
-            return error;
-        if (error || !delta_decode(slice_of(scratch->data, scratch->size), &delta))
-            return bulk_reject(bulk, "delta");
-        bytes = delta.replaced;
-    }
-}
-
-static int get(struct engine *engine, engine_time time, struct slice key,
-               struct engine_value *value)
-{
-    struct reading reading = start_reading(engine, time);
-    struct btree_value stored;
-    struct slice found = {0};
-    int error = btree_get(&reading.bulk->main, key, &stored);
-    if (!error)
-        error = value_at(&reading, key, slice_of(stored.data, stored.size), &stored, &found);
-    value->size = error ? 0 : found.size;
-    slice_copy(value->data, slice_of(found.data, value->size));
-    return end_reading(&reading, error);
-}
-
-static int visit_if_present(void *context, struct slice key, struct slice tuple)
-{
-    struct reading *reading = context;
-    struct btree_value scratch;
-    struct slice value = {0};
-    int error = value_at(reading, key, tuple, &scratch, &value);
-    if (error)
-        return error == -ENOENT ? 0 : error;
-    return reading->visit(reading->context, key, value);
-}
-
-static int scan(struct engine *engine, engine_time time, struct range range,
-                enum direction direction, item_visitor *visit, void *context)
-{
-    struct reading reading = start_reading(engine, time);
-    reading.visit = visit;
-    reading.context = context;
-    int error = btree_scan(&reading.bulk->main, range, direction, visit_if_present, &reading);
-    return end_reading(&reading, error);
-}
-
-/* Returns 1, 0 or an error. */
-static int is_newer(const struct reading *reading, struct slice key, struct slice bytes)
-{
-    struct tuple tuple;
-    if (!tuple_decode(bytes, &tuple))
-        return bulk_reject(reading->bulk, "tuple");
-    return max_u64(tuple.time, doom_time(reading->dooms, key, tuple.time)) > reading->time;
-}
-
-static int changed(struct engine *engine, engine_time since, struct slice key)
-{
-    struct reading reading = start_reading(engine, since);
-    struct btree_value stored;
-    int status = btree_get(&reading.bulk->main, key, &stored);
-    if (!status)
-        status = is_newer(&reading, key, slice_of(stored.data, stored.size));
-    return end_reading(&reading, status == -ENOENT ? 0 : status);
-}
-
-static int visit_if_changed(void *context, struct slice key, struct slice tuple)
-{
-    struct reading *reading = context;
-    int status = is_newer(reading, key, tuple);
-    return status > 0 ? reading->visit(reading->context, key, slice_of(NULL, 0)) : status;
-}
-
-static int scan_changed(struct engine *engine, engine_time since, struct range range,
-                        item_visitor *visit, void *context)
-{
-    struct reading reading = start_reading(engine, since);
-    reading.visit = visit;
-    reading.context = context;
-    int error = btree_scan(&reading.bulk->main, range, FORWARD, visit_if_changed, &reading);
-    return end_reading(&reading, error);
 }
 
 static uint64_t size(struct engine *engine)
@@ -155,10 +26,15 @@ static int write_back(struct engine *engine)
 static int checkpoint_begin(struct engine *engine)
 {
     struct bulk *bulk = bulk_of(engine);
-    pthread_mutex_lock(&bulk->writer);
-    put_u32(put_u32(bulk->checkpoint_roots, bulk->main.root), bulk->deltas.root);
-    int error = bulk->dooms ? -ENOSPC : pool_checkpoint_begin(bulk->pool);
-    pthread_mutex_unlock(&bulk->writer);
+    int error = bulk_absorb(engine);
+    if (error)
+        return error;
+    bulk_lock(bulk);
+    for (int tree = 0; tree < TREE_COUNT; tree++)
+        put_u32(bulk->checkpoint_roots + tree * sizeof(page_id), bulk->trees[tree].root);
+    layer_checkpoint_begin(bulk);
+    error = bulk->dooms ? -ENOSPC : pool_checkpoint_begin(bulk->pool);
+    bulk_unlock(bulk);
     return error;
 }
 
@@ -173,6 +49,8 @@ static int checkpoint_write(struct engine *engine, struct checkpoint_writer *fil
 static void checkpoint_end(struct engine *engine, bool published)
 {
     pool_checkpoint_end(bulk_of(engine)->pool, published);
+    if (published)
+        layer_checkpoint_published(bulk_of(engine));
 }
 
 static uint64_t checkpoint_cost(struct engine *engine)
@@ -187,23 +65,34 @@ static int failure(struct engine *engine)
 
 static void count(struct engine *engine, counter_visitor *visit, void *context)
 {
-    pool_count(bulk_of(engine)->pool, visit, context);
+    struct bulk *bulk = bulk_of(engine);
+    pool_count(bulk->pool, visit, context);
+    visit(context, "bulk.inlined", bulk->inlined);
+    visit(context, "bulk.buried", bulk->burials);
+    visit(context, "bulk.instant_commits", bulk->layers);
+    visit(context, "bulk.absorbing", bulk->layer != NULL);
 }
 
 static void close_engine(struct engine *engine)
 {
-    doom_free_all(bulk_of(engine)->dooms);
-    pool_close(bulk_of(engine)->pool);
-    free(bulk_of(engine));
+    struct bulk *bulk = bulk_of(engine);
+    doom_free_all(bulk->dooms);
+    layer_release(bulk->layer);
+    layer_collect(bulk);
+    pool_close(bulk->pool);
+    free(bulk->kept.ids);
+    free(bulk);
 }
 
 static const struct engine_ops bulk_ops = {
-    .get = get,
-    .scan = scan,
-    .changed = changed,
-    .scan_changed = scan_changed,
+    .get = bulk_get,
+    .scan = bulk_scan,
+    .changed = bulk_changed,
+    .scan_changed = bulk_scan_changed,
     .now = now,
     .pre_commit = bulk_pre_commit,
+    .pre_commit_spill = bulk_pre_commit_spill,
+    .absorb = bulk_absorb,
     .post_commit = bulk_post_commit,
     .abort = bulk_abort,
     .room = bulk_room,
@@ -229,9 +118,10 @@ static int load_roots(struct bulk *bulk, struct checkpoint_reader *checkpoint)
         return error;
     if (frame.size != sizeof bulk->checkpoint_roots)
         return checkpoint_reader_reject(checkpoint);
-    bulk->main.root = get_u32(frame.data);
-    bulk->deltas.root = get_u32(frame.data + sizeof(page_id));
-    bulk->now = bulk->newest_delta = checkpoint->mark.time;
+    for (int tree = 0; tree < TREE_COUNT; tree++)
+        bulk->trees[tree].root = get_u32(frame.data + tree * sizeof(page_id));
+    bulk->now = checkpoint->mark.time;
+    bulk->graveyard_stale = true;
     return 0;
 }
 
@@ -243,6 +133,9 @@ static void init_locks(struct bulk *bulk)
     pthread_rwlock_init(&bulk->latch, &attributes);
     pthread_rwlockattr_destroy(&attributes);
     pthread_mutex_init(&bulk->writer, NULL);
+    pthread_mutex_init(&bulk->turnstile, NULL);
+    pthread_mutex_init(&bulk->absorbing, NULL);
+    pthread_mutex_init(&bulk->layer_mutex, NULL);
 }
 
 int bulk_open(struct engine_home home, uint64_t pool_bytes, struct checkpoint_reader *checkpoint,
@@ -257,12 +150,11 @@ int bulk_open(struct engine_home home, uint64_t pool_bytes, struct checkpoint_re
     int error = checkpoint ? load_roots(bulk, checkpoint) : 0;
     if (!error)
         error = pool_open(home, pool_bytes, checkpoint, &bulk->pool);
-    bulk->main.pool = bulk->deltas.pool = bulk->pool;
-    bulk->main.latch = bulk->deltas.latch = &bulk->latch;
-    if (!error && !checkpoint)
-        error = btree_create(&bulk->main);
-    if (!error && !checkpoint)
-        error = btree_create(&bulk->deltas);
+    for (int tree = 0; !error && tree < TREE_COUNT; tree++) {
+        bulk->trees[tree].pool = bulk->pool;
+        bulk->trees[tree].latch = &bulk->latch;
+        error = checkpoint ? 0 : btree_create(&bulk->trees[tree]);
+    }
     if (error)
         close_engine(&bulk->engine);
     else

@@ -1,6 +1,6 @@
 /* The bulk engine: B+-trees in a buffer pool, after "Scalable and Robust Snapshot Isolation for
- * High-Performance Storage Engines". Its checkpoint is a frame with the u32 root page of the main
- * tree and of the delta index, followed by the page map. */
+ * High-Performance Storage Engines". Its checkpoint is a frame with the u32 root page of each tree
+ * of tuple.h, followed by the page map. */
 #pragma once
 
 #include "engines/engine.h"
@@ -8,3 +8,11 @@
 /* Opens the engine as of a checkpoint. With NULL, creates an empty one. */
 MUST_CHECK int bulk_open(struct engine_home home, uint64_t pool_bytes,
                          struct checkpoint_reader *checkpoint, struct engine **out);
+
+/* Reads all that replaying the changes will need, so that damage shows before any write. */
+MUST_CHECK int bulk_preview(struct engine *engine, struct slice changes);
+/* After replay: removes the files of transactions that never committed. */
+MUST_CHECK int bulk_remove_strays(struct engine *engine);
+/* The bytes of the runs that are absorbed, and that a checkpoint would retire along with the log.
+ */
+uint64_t bulk_absorbed_bytes(struct engine *engine);

@@ -1,81 +1,47 @@
-/* Puts versions into the trees. */
+/* The steps of a commit, and its replay. */
 #include "engines/bulk/bulk_state.h"
 
 void bulk_abort(struct engine *engine)
 {
     struct bulk *bulk = bulk_of(engine);
     doom_free_all(bulk->staged_dooms);
+    if (bulk->staged_layer)
+        bulk->owed_bytes = 0;
+    layer_release(bulk->staged_layer);
     bulk->staged_dooms = NULL;
-    pthread_mutex_unlock(&bulk->writer);
+    bulk->staged_layer = NULL;
+    bulk_unlock(bulk);
 }
 
 int bulk_pre_commit(struct engine *engine, struct slice changes, bool frees, engine_time *time)
 {
     struct bulk *bulk = bulk_of(engine);
-    pthread_mutex_lock(&bulk->writer);
+    bulk_lock(bulk);
     bulk->staged = changes;
     *time = bulk->now + 1;
-    int error = bulk_reserve(bulk, changes, frees);
+    int error = layer_make_way(bulk, changes);
+    if (!error)
+        error = bulk_reserve(bulk, changes, frees);
     if (error)
         bulk_abort(engine);
     return error;
 }
 
-static int store_tuple(struct btree_path *path, const struct tuple *tuple)
+int bulk_pre_commit_spill(struct engine *engine, const struct spill *spill, engine_time *time)
 {
-    uint8_t bytes[PAGE_ITEM_MAX];
-    return btree_store(path, tuple_encode(bytes, tuple));
-}
-
-static int keep_replaced(struct bulk *bulk, const struct btree_path *replaced,
-                         const struct tuple *tuple)
-{
-    struct delta delta = {.replaced = btree_path_value(replaced)};
-    if (tuple->flags & TUPLE_DELETED)
-        delta.deleted_key = replaced->key;
-    uint8_t key[DELTA_KEY_SIZE], bytes[PAGE_ITEM_MAX];
-    struct btree_path path;
-    int error = btree_locate(&bulk->deltas, delta_key(key, tuple->time, tuple->sequence), &path);
-    if (!error)
-        error = btree_store(&path, delta_encode(bytes, &delta));
-    btree_release(&path);
-    bulk->newest_delta = max_u64(bulk->newest_delta, tuple->time);
-    return error;
-}
-
-/* The delta goes in first: a reader that meets the new tuple must find it. */
-static int install(struct bulk *bulk, const struct change *change, engine_time time,
-                   uint32_t sequence)
-{
-    struct btree_path path;
-    int error = btree_locate(&bulk->main, change->key, &path);
-    struct tuple tuple = {
-        .flags = (change->deleted ? TUPLE_DELETED : 0) | (path.found ? TUPLE_HAS_DELTA : 0),
-        .time = time,
-        .sequence = sequence,
-        .value = change->value,
-    };
-    if (!error && path.found)
-        error = keep_replaced(bulk, &path, &tuple);
-    if (!error && (path.found || !change->deleted))
-        error = store_tuple(&path, &tuple);
-    btree_release(&path);
-    return error;
-}
-
-/* A doomed key that is written again first gets the tombstone that it was spared. */
-static int bury_if_doomed(struct bulk *bulk, struct slice key)
-{
-    struct btree_value stored;
-    struct tuple tuple;
-    int error = doom_time(bulk->dooms, key, 0) ? btree_get(&bulk->main, key, &stored) : -ENOENT;
+    struct bulk *bulk = bulk_of(engine);
+    int error = bulk_absorb(engine);
     if (error)
-        return error == -ENOENT ? 0 : error;
-    if (!tuple_decode(slice_of(stored.data, stored.size), &tuple))
-        return bulk_reject(bulk, "tuple");
-    engine_time time = doom_time(bulk->dooms, key, tuple.time);
-    struct change deletion = {.key = key, .deleted = true};
-    return time ? install(bulk, &deletion, time, --bulk->late_sequence) : 0;
+        return error;
+    bulk_lock(bulk);
+    bulk->staged = slice_of(NULL, 0);
+    *time = bulk->now + 1;
+    error = layer_stage(bulk, spill, *time);
+    if (!error)
+        error = bulk_reserve_for_layer(bulk, spill);
+    if (error)
+        bulk_abort(engine);
+    return error;
 }
 
 static void publish_dooms(struct bulk *bulk)
@@ -92,13 +58,9 @@ int bulk_post_commit(struct engine *engine)
 {
     struct bulk *bulk = bulk_of(engine);
     int error = 0;
-    uint32_t sequence = 0;
     for (struct change change; !error && changes_next(&bulk->staged, &change);) {
-        if (doom_time(bulk->staged_dooms, change.key, 0))
-            continue;
-        error = bury_if_doomed(bulk, change.key);
-        if (!error)
-            error = install(bulk, &change, bulk->now + 1, sequence++);
+        if (!doom_time(bulk->staged_dooms, change.key, 0))
+            error = bulk_install(bulk, &change, bulk->now + 1);
     }
     if (error) {
         bulk_abort(engine);
@@ -106,24 +68,74 @@ int bulk_post_commit(struct engine *engine)
     }
     if (bulk->staged_dooms)
         publish_dooms(bulk);
+    if (bulk->staged_layer)
+        layer_publish(bulk);
     bulk->now++;
-    pthread_mutex_unlock(&bulk->writer);
+    bulk_unlock(bulk);
     return 0;
+}
+
+int bulk_preview(struct engine *engine, struct slice changes)
+{
+    int status = 0;
+    if (spill_is_named_by(changes)) {
+        struct spill spill;
+        status = spill_open(&spill, bulk_of(engine)->home, changes);
+        spill_clear(&spill);
+        return status;
+    }
+    for (struct change change; status >= 0 && changes_next(&changes, &change);)
+        status = bulk_changed(engine, 0, change.key);
+    return status < 0 ? status : 0;
+}
+
+/* The last large commit stays a layer, so a restart does not wait for it to be absorbed. */
+static int replay_spill(struct bulk *bulk, engine_time time, struct slice names)
+{
+    struct spill spill = {0};
+    int error = bulk_absorb(&bulk->engine);
+    if (!error)
+        error = spill_open(&spill, bulk->home, names);
+    if (!error)
+        error = layer_stage(bulk, &spill, time);
+    if (!error)
+        layer_publish(bulk);
+    spill_clear(&spill);
+    return error;
+}
+
+/* Only a tombstone can hide what the layer has. */
+static int replay_over_layer(struct bulk *bulk, struct slice key, engine_time time)
+{
+    uint8_t bytes[TUPLE_HEADER_MAX];
+    struct btree_path path;
+    int error = bulk_store_dated(bulk, TREE_TOMBSTONES, time, key, slice_of(NULL, 0));
+    if (error)
+        return error;
+    error = btree_locate(&bulk->trees[TREE_MAIN], key, &path);
+    if (!error)
+        error = btree_store(
+            &path, tuple_encode(bytes, &(struct tuple){.flags = TUPLE_DELETED, .time = time}));
+    btree_release(&path);
+    return error;
+}
+
+static int replay_changes(struct bulk *bulk, engine_time time, struct slice changes)
+{
+    int status = 0;
+    for (struct change change; !status && changes_next(&changes, &change);) {
+        status = change.deleted ? layer_has_value(bulk, change.key) : 0;
+        if (status > 0)
+            status = replay_over_layer(bulk, change.key, time);
+        else if (!status)
+            status = bulk_install(bulk, &change, time);
+    }
+    return status;
 }
 
 int bulk_replay(struct engine *engine, engine_time time, struct slice changes)
 {
     struct bulk *bulk = bulk_of(engine);
-    int error = 0;
-    for (struct change change; !error && changes_next(&changes, &change);) {
-        struct btree_path path;
-        error = btree_locate(&bulk->main, change.key, &path);
-        if (!error && !change.deleted)
-            error = store_tuple(&path, &(struct tuple){.time = time, .value = change.value});
-        else if (!error && path.found)
-            error = btree_erase(&path);
-        btree_release(&path);
-    }
-    bulk->now = time;
-    return error;
+    bulk->now = bulk->oldest = time;
+    return (spill_is_named_by(changes) ? replay_spill : replay_changes)(bulk, time, changes);
 }

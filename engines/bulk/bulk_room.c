@@ -5,15 +5,16 @@
 enum {
     /* Free places that only a commit that makes room may use. */
     RESERVED_PAGES = 128,
-    /* For the edge of the delta index, and for new roots. */
+    /* For the edges of the other trees, and for new roots. */
     MARGIN_PAGES = 2 * BTREE_DEPTH_MAX,
     /* Up to here a rough demand is met as it is, which saves looking at the tree. */
     ROUGH_PAGES_MAX = 512,
     /* So that a small deletion is room for a small write, whatever else wants the disk. */
     UNTRIMMED_PAGES = 128,
+    PLENTY_PAGES = 32768,
     DOOMED_BYTES_MIN = 4 * PAGE_BYTES,
     CELL_OVERHEAD = PAGE_CELL_OVERHEAD + TUPLE_HEADER_MAX,
-    DELTA_OVERHEAD = CELL_OVERHEAD + DELTA_KEY_SIZE + 2,
+    DELTA_OVERHEAD = CELL_OVERHEAD + DATE_SIZE,
 };
 
 /* What a commit will do to the trees. */
@@ -21,7 +22,7 @@ struct demand {
     uint64_t leaves;    /* that change */
     uint64_t splitting; /* those of them that overflow */
     uint64_t inner;     /* the pages above them */
-    uint64_t bytes;     /* added to either tree */
+    uint64_t bytes;     /* added to any tree */
 };
 
 /* A page that changes needs a new place. One that overflows may split twice and add as many keys to
@@ -38,12 +39,18 @@ static uint64_t tuple_bytes(const struct change *change)
     return CELL_OVERHEAD + 2 * change->key.size + change->value.size;
 }
 
+/* Besides the replaced tuple: a doomed one leaves two deltas, and a tombstone has its own entry. */
+static uint64_t dated_bytes(const struct change *change)
+{
+    return 3 * (DELTA_OVERHEAD + change->key.size);
+}
+
 static uint64_t rough_places(struct slice changes, int depth)
 {
     struct demand demand = {0};
     for (struct change change; changes_next(&changes, &change);) {
         demand.leaves++;
-        demand.bytes += tuple_bytes(&change) + 2 * DELTA_OVERHEAD + ENGINE_ITEM_MAX;
+        demand.bytes += tuple_bytes(&change) + dated_bytes(&change) + ENGINE_ITEM_MAX;
     }
     demand.splitting = demand.leaves;
     demand.inner = demand.leaves * (depth - 1);
@@ -51,6 +58,7 @@ static uint64_t rough_places(struct slice changes, int depth)
 }
 
 struct survey {
+    struct bulk *bulk;
     struct demand demand;
     page_id pages[BTREE_DEPTH_MAX]; /* the path of the key before */
     int64_t leaf_room;              /* negative once that leaf overflows */
@@ -72,58 +80,64 @@ static void survey_path(struct survey *survey, const struct btree_path *path,
     uint64_t growth = tuple_bytes(change) - min_u64(replaced, tuple_bytes(change));
     demand->splitting += survey->leaf_room >= 0 && survey->leaf_room < (int64_t)growth;
     survey->leaf_room -= (int64_t)growth;
-    /* A doomed tuple leaves two deltas. */
-    demand->bytes += growth + (path->found ? replaced + 2 * DELTA_OVERHEAD + change->key.size : 0);
+    demand->bytes += growth + (path->found ? replaced + dated_bytes(change) : 0);
+}
+
+static int survey_change(void *context, const struct change *change)
+{
+    struct survey *survey = context;
+    if (doom_time(survey->bulk->staged_dooms, change->key, 0))
+        return 0;
+    struct btree_path path;
+    int error = btree_locate(&survey->bulk->trees[TREE_MAIN], change->key, &path);
+    if (!error && (path.found || !change->deleted))
+        survey_path(survey, &path, change);
+    btree_release(&path);
+    return error;
 }
 
 static int survey_places(struct bulk *bulk, struct slice changes, uint64_t *places)
 {
-    struct survey survey = {0};
+    struct survey survey = {.bulk = bulk};
     int error = 0;
-    for (struct change change; !error && changes_next(&changes, &change);) {
-        if (doom_time(bulk->staged_dooms, change.key, 0))
-            continue;
-        struct btree_path path;
-        error = btree_locate(&bulk->main, change.key, &path);
-        if (!error && (path.found || !change.deleted))
-            survey_path(&survey, &path, &change);
-        btree_release(&path);
-    }
+    for (struct change change; !error && changes_next(&changes, &change);)
+        error = survey_change(&survey, &change);
     *places = places_for(&survey.demand);
     return error;
 }
 
 /* Deletions of keys that follow each other in the tree. */
-struct run {
+struct stretch {
     struct slice rest; /* the changes after it */
     struct slice last;
     uint64_t bytes;
 };
 
-static int extend_run(void *context, struct slice key, struct slice tuple)
+static int extend_stretch(void *context, struct slice key, struct slice tuple)
 {
-    struct run *run = context;
-    struct slice rest = run->rest;
+    struct stretch *stretch = context;
+    struct slice rest = stretch->rest;
     struct change change;
     if (!changes_next(&rest, &change) || !change.deleted || !slice_equal(change.key, key))
         return VISIT_STOP;
-    *run = (struct run){rest, change.key, run->bytes + PAGE_CELL_OVERHEAD + key.size + tuple.size};
+    *stretch = (struct stretch){rest, change.key,
+                                stretch->bytes + PAGE_CELL_OVERHEAD + key.size + tuple.size};
     return 0;
 }
 
-static int doom_long_runs(struct bulk *bulk, struct slice changes)
+static int doom_long_stretches(struct bulk *bulk, struct slice changes)
 {
     int error = 0;
-    struct run run = {.rest = changes};
-    for (struct change change; !error && changes_next(&changes, &change); run.bytes = 0) {
+    struct stretch stretch = {.rest = changes};
+    for (struct change change; !error && changes_next(&changes, &change); stretch.bytes = 0) {
         if (change.deleted)
-            error = btree_scan(&bulk->main, (struct range){.low = change.key}, FORWARD, extend_run,
-                               &run);
-        if (!error && run.bytes >= DOOMED_BYTES_MIN)
-            error = doom_add(&bulk->staged_dooms, bulk->now + 1, change.key, run.last);
-        if (run.bytes)
-            changes = run.rest;
-        run.rest = changes;
+            error = btree_scan(&bulk->trees[TREE_MAIN], (struct range){.low = change.key}, FORWARD,
+                               extend_stretch, &stretch);
+        if (!error && stretch.bytes >= DOOMED_BYTES_MIN)
+            error = doom_add(&bulk->staged_dooms, bulk->now + 1, change.key, stretch.last);
+        if (stretch.bytes)
+            changes = stretch.rest;
+        stretch.rest = changes;
     }
     return error;
 }
@@ -135,13 +149,15 @@ static uint64_t places_for_dooms(const struct bulk *bulk, int depth)
     return count ? (2 * count + 1) * depth : 0;
 }
 
-int bulk_reserve_for_collecting(struct bulk *bulk)
+int bulk_reserve_for_collecting(struct bulk *bulk, bool grows)
 {
     int depth = 0;
-    int error = bulk->dooms ? btree_depth(&bulk->main, &depth) : 0;
-    if (error || !bulk->dooms)
+    int error = bulk->dooms ? btree_depth(&bulk->trees[TREE_MAIN], &depth) : 0;
+    if (error || (!bulk->dooms && !grows))
         return error;
-    return pool_reserve(bulk->pool, places_for_dooms(bulk, depth) + MARGIN_PAGES);
+    return pool_reserve(bulk->pool,
+                        places_for_dooms(bulk, depth) + MARGIN_PAGES +
+                            (grows ? RESERVED_PAGES + bulk->owed_bytes / PAGE_BYTES : 0));
 }
 
 static int reserve_surveyed(struct bulk *bulk, struct slice changes, int depth, uint64_t kept)
@@ -154,21 +170,55 @@ static int reserve_surveyed(struct bulk *bulk, struct slice changes, int depth, 
 int bulk_reserve(struct bulk *bulk, struct slice changes, bool frees)
 {
     int depth;
-    int error = btree_depth(&bulk->main, &depth);
+    int error = btree_depth(&bulk->trees[TREE_MAIN], &depth);
     if (error)
         return error;
-    uint64_t kept = frees ? 0 : RESERVED_PAGES;
+    uint64_t kept = frees ? 0 : RESERVED_PAGES + bulk->owed_bytes / PAGE_BYTES;
     uint64_t rough = rough_places(changes, depth) + places_for_dooms(bulk, depth);
     bool worth_trying = rough <= ROUGH_PAGES_MAX || rough + kept <= pool_free_places(bulk->pool);
     error = worth_trying ? pool_reserve(bulk->pool, rough + kept) : -ENOSPC;
     if (error == -ENOSPC)
         error = reserve_surveyed(bulk, changes, depth, kept);
-    if (error != -ENOSPC)
+    /* A doom would take the layer's keys in its range along. */
+    if (error != -ENOSPC || bulk->layer)
         return error;
-    error = doom_long_runs(bulk, changes);
+    error = doom_long_stretches(bulk, changes);
     if (error || !bulk->staged_dooms)
         return error ? error : -ENOSPC;
     return reserve_surveyed(bulk, changes, depth, kept);
+}
+
+/* Every key may change a leaf, and leave a delta of the largest size; but not more than there are.
+ */
+static uint64_t most_places_for(struct bulk *bulk, const struct spill *spill)
+{
+    uint64_t keys = spill_key_count(spill), pages = pool_size(bulk->pool) / PAGE_BYTES;
+    struct demand demand = {
+        .leaves = min_u64(keys, pages),
+        .splitting = min_u64(keys, pages),
+        .inner = min_u64(keys, pages),
+        .bytes = 2 * spill_bytes(spill) + 4 * DELTA_OVERHEAD * keys +
+                 min_u64(keys, 2 * pages) * ENGINE_ITEM_MAX,
+    };
+    return places_for(&demand);
+}
+
+/* No checkpoint can free any room until the layer is absorbed, so that must not run out. Where the
+ * disk has plenty, the file grows only by what the layer is likely to take. */
+int bulk_reserve_for_layer(struct bulk *bulk, const struct spill *spill)
+{
+    uint64_t available = 0, places = spill_bytes(spill) / PAGE_BYTES;
+    int error = io_available(bulk->home.io, &available);
+    if (!error && available / PAGE_BYTES < most_places_for(bulk, spill) + PLENTY_PAGES) {
+        struct survey survey = {.bulk = bulk};
+        struct source source = spill_source(spill);
+        error = source.scan(source.self, (struct range){0}, FORWARD, survey_change, &survey);
+        places = places_for(&survey.demand);
+    }
+    if (!error)
+        error = pool_reserve(bulk->pool, places + RESERVED_PAGES);
+    bulk->owed_bytes = error ? 0 : places * PAGE_BYTES;
+    return error;
 }
 
 /* Enough for one small commit that does not make room. */
@@ -187,8 +237,10 @@ uint64_t bulk_room(struct engine *engine)
 int bulk_trim(struct engine *engine)
 {
     struct bulk *bulk = bulk_of(engine);
-    pthread_mutex_lock(&bulk->writer);
-    int status = bulk->dooms ? 0 : pool_trim(bulk->pool, kept_places() + UNTRIMMED_PAGES);
-    pthread_mutex_unlock(&bulk->writer);
-    return status;
+    bulk_lock(bulk);
+    int status =
+        bulk->dooms || bulk->layer ? 0 : pool_trim(bulk->pool, kept_places() + UNTRIMMED_PAGES);
+    bool has_runs = bulk->kept.count > 0;
+    bulk_unlock(bulk);
+    return status ? status : has_runs;
 }

@@ -13,7 +13,7 @@
 #include "engines/hot/hot_state.h"
 
 enum {
-    STEPS_PER_TURN = 64, /* before a waiting commit gets the writer's lock */
+    STEPS_PER_TURN = 32, /* before a waiting commit gets the writer's lock */
 };
 
 /* The mutex is not fair: unlocking and locking at once would leave the commit waiting. */

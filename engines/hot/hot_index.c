@@ -114,10 +114,12 @@ static void copy_cells(struct hot_index *index, struct hot_table *table, struct 
     }
 }
 
-/* That many keys fill half of it. Returns NULL without memory. */
-static struct hot_table *new_table(struct hot_index *index, size_t keys)
+/* That many keys fill about half of it. Shards fill at one pace, so each has a share of its own:
+ * otherwise all would be resized by the same few commits. Returns NULL without memory. */
+static struct hot_table *new_table(struct hot_index *index, size_t shard, size_t keys)
 {
-    size_t bytes = hot_heap_cost(table_bytes(max_u64(2 * keys, FEWEST_CELLS)));
+    size_t cells = keys * 7 / 4 + keys * shard / HOT_SHARDS / 2 + FEWEST_CELLS;
+    size_t bytes = hot_heap_cost(table_bytes(cells));
     struct hot_table *table = hot_heap_allocate(index->heap, bytes);
     if (!table)
         return NULL;
@@ -130,7 +132,8 @@ static struct hot_table *new_table(struct hot_index *index, size_t keys)
 static int rebuild(struct hot_index *index, struct hot_table *_Atomic *shard)
 {
     struct hot_table *old = *shard;
-    struct hot_table *table = new_table(index, old ? (size_t)old->live + old->reserved : 0);
+    struct hot_table *table =
+        new_table(index, shard - index->shards, old ? (size_t)old->live + old->reserved : 0);
     if (!table)
         return -ENOMEM;
     if (old && hot_queue_push(index->retired, index->heap,
@@ -225,7 +228,7 @@ int hot_index_hash_all(struct hot_index *index)
     for (struct skipnode *node = index->order.first[0]; node; node = skipnode_next(node))
         keys[shard_of(index, hot_index_hash(index, skipnode_key(node))) - index->shards]++;
     for (size_t i = 0; i < HOT_SHARDS; i++) {
-        index->shards[i] = keys[i] ? new_table(index, keys[i]) : NULL;
+        index->shards[i] = keys[i] ? new_table(index, i, keys[i]) : NULL;
         if (keys[i] && !index->shards[i])
             return -ENOMEM;
     }

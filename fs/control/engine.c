@@ -1,6 +1,7 @@
 /* `.tables/NAME/engine`: which engine holds a table, and the way to move it. */
 #include "fs/batch/text.h"
 #include "fs/control/text_file.h"
+#include "txn/move.h"
 
 static int render_engine(struct op *op, struct node *node, struct buffer *text)
 {
@@ -13,25 +14,12 @@ static int render_engine(struct op *op, struct node *node, struct buffer *text)
     return error;
 }
 
-/* Writers wait at the gate meanwhile, where they hold nothing that readers need. */
+/* If the caller is interrupted, a move that has begun goes on in the background. */
 static int move_table(struct op *op, uint64_t table, enum engine_kind kind)
 {
-    struct manager *manager = op->fs->manager;
-    struct gate_ticket ticket = {0};
-    int error = gate_acquire(&manager->gate, &ticket, op_interruption(op));
-    if (error)
-        return error;
-    ticket.last_active = GATE_BUSY;
-    struct tree tree;
-    error = tree_begin(&tree, manager, TXN_ALONE, TXN_SNAPSHOT);
-    if (!error) {
-        error = tree_move_table(&tree, table, kind);
-        if (!error)
-            error = tree_commit(&tree);
-        op_depend_on(op, txn_anchor(tree.txn));
-    }
-    tree_end(&tree);
-    gate_release(&manager->gate, &ticket);
+    struct table_move move = {op->fs->manager, table, kind, op_interruption(op), .refusal = 0};
+    int error = move_run(&move);
+    op_depend_on(op, move.anchor);
     return error;
 }
 

@@ -19,7 +19,9 @@ int content_check_size(struct tree *tree, uint64_t table, uint64_t size)
 {
     enum engine_kind kind;
     int error = txn_table_engine(tree->txn, table, &kind);
-    return !error && size > record_max(kind) ? -EFBIG : error;
+    if (error || size > record_max(kind))
+        return error ? error : -EFBIG;
+    return size > HOT_RECORD_MAX ? txn_require_bulk(tree->txn, table) : 0;
 }
 
 static int check_room(struct tree *tree, uint64_t table, uint64_t added)

@@ -6,7 +6,7 @@ static bool is_bulk(struct txn *txn, uint64_t table)
     return txn_table_engine(txn, table, &kind) == 0 && kind == ENGINE_BULK;
 }
 
-/* Writes to a hot table never spill. Those to a table that does not exist do. */
+/* Only a bulk table's writes leave memory. Others go under a table that cannot move or go. */
 int stage_open(struct stage *stage, struct manager *manager, uint64_t table)
 {
     struct txn *txn;

@@ -109,6 +109,6 @@ MUST_CHECK int tree_rename(struct tree *tree, struct place from, struct place to
 
 /* Gives a new store's root folder its owner and times. Does nothing to an older one. */
 MUST_CHECK int tree_ensure_root(struct tree *tree, struct owner owner);
-/* Moves all of a table to that engine, in a TXN_ALONE transaction. Returns -EFBIG if a record is
- * too large for it. */
-MUST_CHECK int tree_move_table(struct tree *tree, uint64_t table, enum engine_kind kind);
+/* For store_options: gives -EFBIG for the entry of a record that is too large for the hot engine.
+ */
+MUST_CHECK int tree_check_hot(struct slice key, struct slice value);

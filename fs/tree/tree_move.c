@@ -1,5 +1,5 @@
-/* Renames, and moves between engines. A key starts with its table, so whatever goes to another
- * table is copied there, within the one transaction. */
+/* Renames, and what may move to the hot engine. A key starts with its table, so whatever goes to
+ * another table is copied there, within the one transaction. */
 #include <stdio.h>
 
 #include "base/array.h"
@@ -162,43 +162,10 @@ int tree_rename(struct tree *tree, struct place from, struct place to, unsigned 
     return error ? error : relocate(tree, from, to, &source);
 }
 
-struct engine_move {
-    struct tree *tree;
-    enum engine_kind kind;
-    uint64_t bytes;
-    uint64_t bytes_max;
-};
-
-static int put_again(void *context, struct slice key, struct slice value)
+int tree_check_hot(struct slice key, struct slice value)
 {
-    struct engine_move *move = context;
     struct entry entry;
     entry.attributes.size = 0;
     int error = key_parse(key).tag == TAG_ENTRY ? entry_decode(value, &entry) : 0;
-    move->bytes += key.size + value.size;
-    if (!error && entry.attributes.size > record_max(move->kind))
-        error = -EFBIG;
-    if (!error && move->bytes > move->bytes_max)
-        error = -ENOSPC;
-    return error ? error : txn_put(move->tree->txn, key, value, TXN_CHECKED);
-}
-
-int tree_move_table(struct tree *tree, uint64_t table, enum engine_kind kind)
-{
-    struct manager *manager = txn_manager(tree->txn);
-    struct engine *hot = manager->engines[ENGINE_HOT];
-    INVARIANT(txn_is_alone(tree->txn));
-    enum engine_kind current;
-    int error = txn_table_engine(tree->txn, table, &current);
-    if (error || current == kind)
-        return error;
-    error = manager_collect(manager);
-    struct engine_move move = {tree, kind, 0,
-                               kind == ENGINE_HOT ? hot->ops->room(hot) : UINT64_MAX};
-    struct key_range range;
-    if (!error)
-        error = txn_place_table(tree->txn, table, kind);
-    return error ? error
-                 : txn_scan(tree->txn, table_range(&range, table), FORWARD, TXN_UNTRACKED,
-                            put_again, &move);
+    return !error && entry.attributes.size > HOT_RECORD_MAX ? -EFBIG : error;
 }

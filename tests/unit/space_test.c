@@ -53,7 +53,8 @@ static void start(struct shelf *shelf, enum engine_kind kind, uint64_t disk, uin
     CHECK_OK(tree_new_entry(&tree, place, S_IFDIR, (struct owner){0}, &entry));
     CHECK_OK(tree_add(&tree, place, &entry));
     shelf->table = subfolder(ROOT_FOLDER, entry.attributes.ino);
-    CHECK_OK(end_tree(shelf, &tree, tree_move_table(&tree, shelf->table.table, kind)));
+    CHECK_OK(end_tree(shelf, &tree, 0));
+    CHECK_OK(fixture_move(&shelf->fixture, shelf->table.table, kind));
 }
 
 /* With `asks`, it looks for room first, as a write through the mount does. */
@@ -157,7 +158,7 @@ TEST(deleting_makes_room_on_a_full_disk)
     static const size_t sizes[] = {1000, 100 * KIB};
     for (size_t i = 0; i < ENGINE_COUNT * COUNT_OF(sizes); i++) {
         struct shelf shelf;
-        start(&shelf, i % ENGINE_COUNT, i < ENGINE_COUNT ? 5 * MIB : DISK, 0);
+        start(&shelf, i % ENGINE_COUNT, i < ENGINE_COUNT ? 6 * MIB : DISK, 0);
         fill_delete_and_fill_again(&shelf, sizes[i / ENGINE_COUNT], true);
     }
 }

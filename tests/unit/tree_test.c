@@ -52,13 +52,13 @@ static void change(struct trial *trial, struct tree *tree)
 static void work_alone(struct trial *trial)
 {
     struct tree tree;
-    CHECK_OK(tree_begin(&tree, trial->fixture.manager, TXN_ALONE, TXN_SNAPSHOT));
     if (one_in(&trial->random, 4)) {
         buffer_append_text(&trial->story, " move a table");
-        CHECK_OK(tree_work_move_table(&tree, &trial->random));
-    } else {
-        change(trial, &tree);
+        CHECK_OK(tree_work_move_table(trial->fixture.manager, &trial->random));
+        return;
     }
+    CHECK_OK(tree_begin(&tree, trial->fixture.manager, TXN_ALONE, TXN_SNAPSHOT));
+    change(trial, &tree);
     CHECK_OK(tree_commit(&tree));
     tree_end(&tree);
 }

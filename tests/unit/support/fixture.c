@@ -58,6 +58,12 @@ int fixture_flush(struct fixture *fixture)
     return pipeline_wait(pipeline, (hot_time){pipeline->visible});
 }
 
+int fixture_move(struct fixture *fixture, uint64_t table, enum engine_kind kind)
+{
+    return move_run(
+        &(struct table_move){.manager = fixture->manager, .table = table, .kind = kind});
+}
+
 struct counter {
     const char *name;
     uint64_t value;

@@ -5,6 +5,7 @@
 #include "recovery/store.h"
 #include "tests/unit/support/sim.h"
 #include "tests/unit/support/test.h"
+#include "txn/move.h"
 #include "txn/txn.h"
 
 /* The tables of fixture_start(). */
@@ -34,6 +35,8 @@ void fixture_free(struct fixture *fixture);
 
 /* Makes all commits durable. */
 MUST_CHECK int fixture_flush(struct fixture *fixture);
+/* Moves a table all the way. */
+MUST_CHECK int fixture_move(struct fixture *fixture, uint64_t table, enum engine_kind kind);
 uint64_t fixture_counter(struct fixture *fixture, const char *name);
 
 struct slice text_key(struct key *key, uint64_t table, const char *name);

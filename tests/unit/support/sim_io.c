@@ -1,6 +1,7 @@
 /* The simulated disk's side of the I/O interface. */
 #include <stdlib.h>
 
+#include "base/buffer.h"
 #include "tests/unit/support/sim.h"
 
 struct handle {
@@ -181,12 +182,18 @@ static int list_folder(struct io *io, const char *path, io_name_visitor *visit, 
     int error = step(sim, false);
     if (!error && strcmp(path, ".") != 0 && !sim_names_find(&sim->names, path))
         error = -ENOENT;
-    sim->busy = false;
+    struct buffer names = {0};
     for (size_t i = 0; !error && i < sim->names.seen.count; i++) {
         const char *name = sim_name_within(sim->names.seen.names[i].path, path);
-        error = name ? visit(context, name) : 0;
+        if (name)
+            buffer_append(&names, name, strlen(name) + 1);
     }
-    return leave(sim, error);
+    INVARIANT(!buffer_status(&names));
+    leave(sim, error);
+    for (size_t at = 0; !error && at < names.size; at += strlen((char *)names.data + at) + 1)
+        error = visit(context, (char *)names.data + at);
+    buffer_free(&names);
+    return error;
 }
 
 static int rename_file(struct io *io, const char *from, const char *to)

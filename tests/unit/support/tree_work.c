@@ -143,11 +143,18 @@ int tree_work_change(struct tree *tree, uint64_t *random, struct buffer *story)
     return 0;
 }
 
-int tree_work_move_table(struct tree *tree, uint64_t *random)
+int tree_work_move_table(struct manager *manager, uint64_t *random)
 {
+    struct tree tree;
     struct entry entry;
-    int error = tree_find(tree, (struct place){ROOT_FOLDER, random_name(random)}, &entry);
-    if (error)
-        return error == -ENOENT ? 0 : error;
-    return tree_move_table(tree, entry.attributes.ino, random_below(random, ENGINE_COUNT));
+    int status = tree_begin(&tree, manager, TXN_AT_NEWEST, TXN_SNAPSHOT);
+    if (!status)
+        status = tree_find(&tree, (struct place){ROOT_FOLDER, random_name(random)}, &entry);
+    tree_end(&tree);
+    if (status)
+        return status == -ENOENT ? 0 : status;
+    status = move_start(&(struct table_move){.manager = manager,
+                                             .table = entry.attributes.ino,
+                                             .kind = random_below(random, ENGINE_COUNT)});
+    return status < 0 ? status : 0;
 }

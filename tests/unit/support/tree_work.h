@@ -9,5 +9,5 @@ void tree_work_start(struct fixture *fixture);
 /* Makes one change, with sealed records, and describes it in `story` if that is given. Returns 0
  * also for a change that the tree refuses, and an error only if the transaction must not commit. */
 MUST_CHECK int tree_work_change(struct tree *tree, uint64_t *random, struct buffer *story);
-/* Moves some table to some engine, in a transaction that runs alone. */
-MUST_CHECK int tree_work_move_table(struct tree *tree, uint64_t *random);
+/* Heads some table for some engine, and takes one step. */
+MUST_CHECK int tree_work_move_table(struct manager *manager, uint64_t *random);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "fs/tree/tree.h"
+#include "txn/snapshot.h"
 
 struct workload *workload_new(uint64_t seed)
 {
@@ -11,6 +12,8 @@ struct workload *workload_new(uint64_t seed)
     workload->random = seed;
     fixture_init(&workload->fixture, random_next(&workload->random));
     workload->fixture.options.segment_blocks = 2 << random_below(&workload->random, 4);
+    /* In most stores larger transactions spill, and a move takes many steps. */
+    workload->fixture.options.spill_bytes = 16 * KIB << 2 * random_below(&workload->random, 4);
     return workload;
 }
 
@@ -78,16 +81,28 @@ static int check_record(struct txn *txn, const struct workload_table *table, siz
                      record_value(bytes, table->stamps[index]));
 }
 
-/* Adds the table's keys to `counts`, by engine. */
+static int find_route(struct txn *txn, uint64_t table, struct route *route)
+{
+    struct snapshot snapshot = {.manager = txn_manager(txn), .anchor = txn_anchor(txn)};
+    int error = snapshot_route(&snapshot, table, route);
+    snapshot_free(&snapshot);
+    return error;
+}
+
+/* Adds the table's keys to `counts`: by engine, or after those if it is moving. */
 static int check_table(struct txn *txn, const struct workload_table *table, size_t slot,
                        size_t *counts)
 {
     struct key key;
     uint8_t bytes[1 + VARINT_MAX];
     int error = check_key(txn, name_key(&key, slot), table->id, name_value(bytes, table->id));
+    struct route route = {0};
+    if (!error && table->id)
+        error = find_route(txn, table->id, &route);
+    CHECK(error || !table->id || route.kind == table->kind);
     for (size_t index = 0; !error && table->id && index < WORKLOAD_KEYS; index++) {
         error = check_record(txn, table, index);
-        counts[table->kind] += table->stamps[index] != 0;
+        counts[route.moving ? ENGINE_COUNT : table->kind] += table->stamps[index] != 0;
     }
     counts[ENGINE_HOT] += table->id ? 2 : 0; /* its name and its route */
     return error;
@@ -99,16 +114,21 @@ static int count_key(void *context, UNUSED struct slice key, UNUSED struct slice
     return 0;
 }
 
-static int check_key_count(struct manager *manager, hot_time anchor, enum engine_kind kind,
-                           size_t expected)
+static int check_key_counts(struct manager *manager, hot_time anchor, const size_t *expected)
 {
-    struct engine *engine = manager->engines[kind];
-    engine_time time = kind == ENGINE_HOT ? anchor.tick : csr_select(manager->csr, anchor).tick;
-    size_t count = 0;
-    int error = engine->ops->scan(engine, time, (struct range){0}, FORWARD, count_key, &count);
-    if (!error)
-        CHECK_EQUAL(count, expected);
-    return error;
+    struct snapshot snapshot = {.manager = manager, .anchor = anchor};
+    size_t moving = 0;
+    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
+        size_t count = 0;
+        int error =
+            snapshot_scan_engine(&snapshot, kind, (struct range){0}, FORWARD, count_key, &count);
+        if (error)
+            return error;
+        CHECK(count >= expected[kind]);
+        moving += count - expected[kind];
+    }
+    CHECK_EQUAL(moving, expected[ENGINE_COUNT]);
+    return 0;
 }
 
 int workload_verify(struct workload *workload)
@@ -119,11 +139,11 @@ int workload_verify(struct workload *workload)
         return error;
     hot_time anchor = txn_anchor(txn);
     CHECK(anchor.tick >= workload->acknowledged);
-    size_t counts[ENGINE_COUNT] = {0};
+    size_t counts[ENGINE_COUNT + 1] = {0};
     for (size_t slot = 0; !error && slot < WORKLOAD_TABLES; slot++)
         error = check_table(txn, &state_at(workload, anchor.tick)->tables[slot], slot, counts);
-    for (int kind = 0; !error && kind < ENGINE_COUNT; kind++)
-        error = check_key_count(workload->fixture.manager, anchor, kind, counts[kind]);
+    if (!error)
+        error = check_key_counts(workload->fixture.manager, anchor, counts);
     txn_end(txn);
     return error;
 }
@@ -200,17 +220,43 @@ static int change(struct workload *workload, struct tree *tree, struct workload_
         return write_records(workload, tree->txn, state);
     if (!table->id)
         return create_table(workload, tree->txn, table, slot);
-    if (workload->activity == CHANGING_TABLES)
-        return drop_table(tree->txn, table, slot);
-    table->kind = table->kind == ENGINE_HOT ? ENGINE_BULK : ENGINE_HOT;
-    return tree_move_table(tree, table->id, table->kind);
+    return drop_table(tree->txn, table, slot);
+}
+
+static void note_commit(struct workload *workload, hot_time anchor,
+                        const struct workload_state *state)
+{
+    CHECK_EQUAL(anchor.tick, ++workload->committed);
+    CHECK(workload->committed - workload->acknowledged < WORKLOAD_HISTORY);
+    *state_at(workload, workload->committed) = *state;
+}
+
+/* Starts, carries on or turns round a move, and leaves it wherever a few steps take it. */
+static int move_table(struct workload *workload)
+{
+    struct manager *manager = workload->fixture.manager;
+    struct workload_state state = *state_at(workload, workload->committed);
+    struct workload_table *table = &state.tables[random_below(&workload->random, WORKLOAD_TABLES)];
+    if (!table->id || manager->pipeline.failure)
+        return manager->pipeline.failure;
+    table->kind = one_in(&workload->random, 2) ? table->kind : !table->kind;
+    struct table_move move = {.manager = manager, .table = table->id, .kind = table->kind};
+    int status = 1;
+    for (uint64_t step = 0;
+         status > 0 && (step == 0 || (step < 20 && !one_in(&workload->random, 8))); step++) {
+        status = (step ? move_step : move_start)(&move);
+        if (status >= 0 && move.anchor.tick > workload->committed)
+            note_commit(workload, move.anchor, &state);
+    }
+    return status < 0 ? status : 0;
 }
 
 static int commit(struct workload *workload)
 {
     struct workload_state state = *state_at(workload, workload->committed);
     struct tree tree;
-    int error = tree_begin(&tree, workload->fixture.manager, TXN_ALONE, TXN_SNAPSHOT);
+    enum txn_start start = one_in(&workload->random, 2) ? TXN_ALONE : TXN_AT_NEWEST;
+    int error = tree_begin(&tree, workload->fixture.manager, start, TXN_SERIALIZABLE);
     /* A store that has failed shows its last durable state instead of the newest. */
     if (!error && txn_anchor(tree.txn).tick != workload->committed) {
         CHECK(workload->fixture.manager->pipeline.failure);
@@ -220,11 +266,8 @@ static int commit(struct workload *workload)
         error = change(workload, &tree, &state);
     if (!error)
         error = tree_commit(&tree);
-    if (!error) {
-        CHECK_EQUAL(txn_anchor(tree.txn).tick, ++workload->committed);
-        CHECK(workload->committed - workload->acknowledged < WORKLOAD_HISTORY);
-        *state_at(workload, workload->committed) = state;
-    }
+    if (!error)
+        note_commit(workload, txn_anchor(tree.txn), &state);
     tree_end(&tree);
     return error;
 }
@@ -262,6 +305,8 @@ int workload_do(struct workload *workload, enum activity activity)
         return store_save_catalog(fixture->store);
     case KEEPING_UP:
         return store_upkeep(fixture->store);
+    case MOVING_TABLE:
+        return move_table(workload);
     case CLOSING:
         return close_store(workload);
     default:
