@@ -211,6 +211,7 @@ const struct command mount_command = {
             "  pool=SIZE              the bulk engine's buffer pool; at least 8M (default 256M)\n"
             "  hot_max=SIZE           the hot engine's memory (default: half of the machine's)\n"
             "  checkpoint=SIZE        the log size at which a checkpoint is due (default 64M)\n"
+            "  spill=SIZE             the bulk writes a transaction keeps in memory (default 16M)\n"
             "  txn_timeout=SECONDS    abort idle transactions; 0 is never (default 300)\n"
             "  sync=commit            a commit returns once it is durable (the default)\n"
             "  ro                     read-only\n"

@@ -10,6 +10,8 @@
 #define LEAST_POOL (8 * MIB)
 #define LEAST_CHECKPOINT MIB
 #define MOST_CHECKPOINT (64 * GIB)
+#define LEAST_SPILL (4 * KIB)
+#define MOST_SPILL GIB
 enum {
     DEFAULT_TXN_TIMEOUT_SECONDS = 300
 };
@@ -85,6 +87,13 @@ static int set_checkpoint(const char *value, struct daemon_options *options)
     return 0;
 }
 
+static int set_spill(const char *value, struct daemon_options *options)
+{
+    if (parse_size(value, LEAST_SPILL, &options->spill_bytes) || options->spill_bytes > MOST_SPILL)
+        return MESSAGE_REFUSE(-EINVAL, "spill=%s: give a size from 4K to 1G", value);
+    return 0;
+}
+
 static int set_txn_timeout(const char *value, struct daemon_options *options)
 {
     uint64_t seconds;
@@ -109,11 +118,8 @@ static const struct {
     const char *prefix;
     int (*set)(const char *value, struct daemon_options *options);
 } with_values[] = {
-    {"pool=", set_pool},
-    {"hot_max=", set_hot_max},
-    {"checkpoint=", set_checkpoint},
-    {"txn_timeout=", set_txn_timeout},
-    {"sync=", set_sync},
+    {"pool=", set_pool},   {"hot_max=", set_hot_max},         {"checkpoint=", set_checkpoint},
+    {"spill=", set_spill}, {"txn_timeout=", set_txn_timeout}, {"sync=", set_sync},
 };
 
 static int apply(const char *word, struct daemon_options *options, struct buffer *kernel_options)

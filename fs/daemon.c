@@ -27,6 +27,7 @@ static int open_store(const struct daemon_options *options, struct io *io, struc
         .hot_max_bytes = options->hot_max_bytes,
         .uncommitted_max_bytes = uncommitted_limit(),
         .checkpoint_log_bytes = options->checkpoint_bytes,
+        .spill_bytes = options->spill_bytes,
         .check_hot = tree_check_hot,
         .must_exist = options->read_only,
     };
@@ -161,6 +162,8 @@ int daemon_run(const struct daemon_options *options)
     mallopt(M_TRIM_THRESHOLD, 16 * MIB);
     mallopt(M_MMAP_THRESHOLD, 4 * MIB);
     mallopt(M_TOP_PAD, MIB);
+    /* A transaction moves from worker to worker, and each arena would keep what it once held. */
+    mallopt(M_ARENA_MAX, (int)max_u64(sysconf(_SC_NPROCESSORS_ONLN) / 2, 1));
     struct io *io = NULL;
     struct store *store = NULL;
     int error = io_linux_open(options->store, options->reporter, &io);

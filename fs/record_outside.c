@@ -6,6 +6,7 @@
 #include <fcntl.h>
 
 #include "fs/record.h"
+#include "fs/workers.h"
 
 /* Writes in place are promised a commit within a second, and the sweep takes its time too. */
 #define COMMIT_DELAY (400 * MILLISECOND)
@@ -74,13 +75,23 @@ static bool has_work(const struct record_handle *handle)
     return file->state != FILE_DETACHED && file_has_changes(file);
 }
 
+/* Otherwise the commit would do it under the latch. It also meets any error again. */
+static void absorb_earlier_commit(struct op *op)
+{
+    workers_expect_wait();
+    UNUSED int error = manager_absorb(op->fs->manager);
+}
+
 /* The view is locked, and the gate has to come first. Others may get in between. */
 static int commit(struct op *op, struct record_handle *handle)
 {
     struct node *node = handle->node;
     int error = 0;
     if (has_work(handle)) {
+        bool is_large = stage_is_open(&record_file(handle)->draft.stage);
         op_release(op);
+        if (is_large)
+            absorb_earlier_commit(op);
         error = op_write(op, node->view);
         op_lock(op, node->view);
     }

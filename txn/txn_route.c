@@ -29,6 +29,17 @@ int txn_table_engine(struct txn *txn, uint64_t table, enum engine_kind *kind)
     return 0;
 }
 
+int txn_may_spill(struct txn *txn, uint64_t table)
+{
+    struct route old, new;
+    int error = snapshot_route(&txn->snapshot, table, &old);
+    if (!error)
+        error = txn_destination(txn, table, &new);
+    if (error)
+        return error;
+    return old.kind != ENGINE_HOT && !old.moving && new.kind == ENGINE_BULK && !new.moving;
+}
+
 int txn_set_route(struct txn *txn, struct route route)
 {
     uint8_t key[CATALOG_ROUTE_KEY_MAX];

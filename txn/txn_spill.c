@@ -24,15 +24,17 @@ static int check_disk(struct manager *manager, uint64_t bytes)
 
 static int mark_leaving(struct txn *txn, uint64_t spared)
 {
-    struct route route = {CATALOG_TABLE, ENGINE_HOT, false};
-    int error = 0;
+    uint64_t table = CATALOG_TABLE;
+    int error = 0, may_spill = 0;
     for (struct skipnode *node = txn->writes.first[0]; !error && node; node = skipnode_next(node)) {
-        uint64_t table = key_table(skipnode_key(node));
-        if (table != route.table)
-            error = txn_destination(txn, table, &route);
+        if (key_table(skipnode_key(node)) != table) {
+            table = key_table(skipnode_key(node));
+            may_spill = txn_may_spill(txn, table);
+        }
+        if (may_spill < 0)
+            return may_spill;
         uint64_t age = txn->bytes_written - SKIPNODE_PAYLOAD(struct write, node)->moment;
-        if (error || route.kind != ENGINE_BULK || route.moving || age < spared ||
-            !write_is_live(node))
+        if (!may_spill || age < spared || !write_is_live(node))
             continue;
         error = txn_require_bulk(txn, table);
         node->user_flags |= WRITE_LEAVING;

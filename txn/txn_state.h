@@ -89,6 +89,8 @@ void txn_refund(struct txn *txn, uint64_t bytes);
 /* txn_route.c */
 /* Where the table is, with the transaction's own placing of it on top. */
 MUST_CHECK int txn_destination(struct txn *txn, uint64_t table, struct route *route);
+/* Returns 1 if none of the table is or will be in the hot engine, else 0 or an error. */
+MUST_CHECK int txn_may_spill(struct txn *txn, uint64_t table);
 MUST_CHECK int txn_set_route(struct txn *txn, struct route route);
 bool txn_requires_bulk(const struct txn *txn, uint64_t table);
 /* At the newest commit: whether the tables of txn_require_bulk() have stayed. */

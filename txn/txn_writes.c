@@ -133,10 +133,9 @@ static int copy_write(void *txn, const struct change *change)
 static int can_share(struct txn *txn, const struct txn *other)
 {
     for (size_t i = 0; i < other->bulk_table_count; i++) {
-        struct route route;
-        int error = txn_destination(txn, other->bulk_tables[i], &route);
-        if (error || route.kind != ENGINE_BULK || route.moving)
-            return error;
+        int status = txn_may_spill(txn, other->bulk_tables[i]);
+        if (status <= 0)
+            return status;
     }
     /* A checkpoint removes the files that a commit has named. */
     for (size_t i = 0; i < other->spilled_writes.count; i++) {

@@ -27,6 +27,7 @@ def parse_options():
     parser.add_argument("--kills", action="store_true", help="kill the daemon again and again")
     parser.add_argument("--moves", action="store_true", help="move the tables between the engines")
     parser.add_argument("--small-pool", action="store_true", help="keep the buffer pool evicting")
+    parser.add_argument("--spills", action="store_true", help="treat most commits as large ones")
     parser.add_argument("--plain-appends", action="store_true", help="in place of plain reads")
     parser.add_argument("--judge-as", choices=LEVELS, help="demand more than the level promises")
     parser.add_argument("--history-seconds", type=float, default=HISTORY_SECONDS)

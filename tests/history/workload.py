@@ -16,7 +16,7 @@ from mount import Mount
 
 TRANSACTING = [ViewClient] * 3 + [DialogueClient] * 2 + [OneWriteClient] * 2
 THREADS_MAX = 16
-COUNTERS = "commits.cross", "conflicts", "pool.evictions"
+COUNTERS = "commits.cross", "conflicts", "pool.evictions", "bulk.instant_commits"
 DEATH_ERRORS = errno.ENOTCONN, errno.ECONNABORTED
 LIFE_SECONDS = 0.02, 0.25
 # However slow the machine, each daemon and each history has this many transactions.
@@ -44,7 +44,8 @@ class Workload:
     def mount(self):
         store, folder = f"{self.options.folder}/store", f"{self.options.folder}/mnt"
         pool = ["-o", f"pool={SMALL_POOL_MIB}M"] if self.options.small_pool else []
-        return Mount([self.options.program, "mount", store, folder, "-f", *pool], folder)
+        spill = ["-o", "spill=4K"] if self.options.spills else []
+        return Mount([self.options.program, "mount", store, folder, "-f", *pool, *spill], folder)
 
     def record(self, seconds):
         """Returns a history on new lists. It ends with a read of them all after a restart."""

@@ -70,19 +70,18 @@ describe_store() {
     commit "$t"
 }
 
-@test "a view that wrote to the table meanwhile conflicts, and one that did not commits" {
+@test "a view's writes follow the table, and only another writer makes it conflict" {
     local -A others=([hot]=bulk [bulk]=hot)
     for level in serializable snapshot; do
         t=$(begin "$level")
-        bystander=$(begin "$level")
-        put "$t/hot/$level" 1
-        put "$bystander/bulk/$level" 1
+        rival=$(begin "$level")
+        put "$t/hot/$level" first
+        put "$rival/hot/$level" second
         move hot "${others[$(< "$MNT/.tables/hot/engine")]}"
-        assert_fails_with EBUSY commit "$t"
-        commit "$bystander"
+        commit "$t"
+        assert_fails_with EBUSY commit "$rival"
+        assert_holds "$MNT/hot/$level" first
     done
-    assert_lists "$MNT/hot"
-    assert_lists "$MNT/bulk" serializable snapshot
 }
 
 @test "a read-committed view's writes follow the table" {
@@ -143,4 +142,20 @@ END
         mount_store
         assert_equal "$(describe_store)" "$before"
     done
+}
+
+@test "a move shows its progress, and resumes after a kill" {
+    { echo begin && seq 50000 | sed 's|.*|put bulk/& &|' && echo commit; } > "$MNT/.batch"
+    remount -o spill=4K
+    move bulk hot 2> /dev/null &
+    mover=$!
+    wait_until grep -qx 'moving 1' "$MNT/.tables/bulk/stats"
+    cp "$MNT/.tables/bulk/stats" progress
+    assert_equal $(($(counter move.records_done progress) + $(counter move.records_left progress))) 50000
+    kill_daemon
+    wait_until has_exited "$mover"
+    mount_store
+    wait_until grep -qx 'moving 0' "$MNT/.tables/bulk/stats"
+    assert_holds "$MNT/.tables/bulk/engine" hot
+    assert_equal "$(counter records "$MNT/.tables/bulk/stats")" 50000
 }

@@ -100,6 +100,11 @@ finds() {
     happened pool.evictions
 }
 
+@test "two levels at once with instant commits, moves and kills" {
+    is_sound serializable snapshot --spills --moves --kills
+    happened bulk.instant_commits moves kills
+}
+
 @test "two levels at once with plain appends and kills" {
     is_sound serializable snapshot --plain-appends --kills
     happened kills

@@ -33,6 +33,10 @@ write_at() {
     cmp expected "$MNT/bulk/f"
 }
 
+@test "records and scripts that have left memory behave as small ones do" {
+    program beyond_memory Stages RefusedScripts
+}
+
 @test "a record ends at 64 MiB in a hot table and at 16 GiB in a bulk one" {
     local -A limits=([hot]=$((64 << 20)) [bulk]=$((16 << 30)))
     for table in hot bulk; do

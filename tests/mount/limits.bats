@@ -42,6 +42,18 @@ stays_under() {
     stays_under 192 excess Replies
 }
 
+@test "a .batch transaction of 64 MiB is run twice, under 56 MiB" {
+    stays_under 56 beyond_memory Scripts
+}
+
+@test "records of 64 MiB are written outside a transaction, under 56 MiB" {
+    stays_under 56 beyond_memory Streams
+}
+
+@test "the kernel is made to forget the nodes beyond 32,768" {
+    program beyond_memory Nodes
+}
+
 @test "clients that stall in mid-request hold nobody up, under 48 MiB" {
     stays_under 48 bad_clients Stalled
 }

@@ -15,6 +15,7 @@ struct tally {
     uint64_t in_creation;
     uint64_t after_table_change; /* with one that was not acknowledged yet */
     uint64_t after_move;
+    uint64_t with_layer; /* an instant commit was not absorbed yet */
     uint64_t during[ACTIVITY_COUNT];
 };
 
@@ -52,6 +53,8 @@ static void run_until_stopped(struct workload *workload, struct tally *tally)
     tally->in_creation += !sim_names_find(&sim->names, "catalog.db");
     tally->after_table_change += last[CHANGING_TABLES] > workload->acknowledged;
     tally->after_move += last[MOVING_TABLE] > workload->acknowledged;
+    if (workload->fixture.store)
+        tally->with_layer += fixture_counter(&workload->fixture, "bulk.absorbing");
     fixture_kill(&workload->fixture);
 }
 
@@ -84,8 +87,9 @@ static void print_tally(const struct tally *tally)
                   tally->in_creation, tally->during[OPENING] - tally->in_creation,
                   tally->during[FLUSHING], tally->during[CHECKPOINTING],
                   tally->during[SAVING_CATALOG], tally->during[CLOSING]);
-    print_message("with a table's creation or removal under way %" PRIu64 ", a move %" PRIu64 "\n",
-                  tally->after_table_change, tally->after_move);
+    print_message("with a table's creation or removal under way %" PRIu64 ", a move %" PRIu64
+                  ", an instant commit %" PRIu64 "\n",
+                  tally->after_table_change, tally->after_move, tally->with_layer);
 }
 
 TEST(every_crash_leaves_a_prefix_with_all_acknowledged_commits)
@@ -100,7 +104,7 @@ TEST(every_crash_leaves_a_prefix_with_all_acknowledged_commits)
     CHECK(tally.holes >= wanted / 10);
     CHECK(tally.in_creation && tally.during[OPENING] > tally.in_creation);
     CHECK(tally.during[CHECKPOINTING] && tally.during[SAVING_CATALOG] && tally.during[CLOSING]);
-    CHECK(tally.after_table_change && tally.after_move);
+    CHECK(tally.after_table_change && tally.after_move && tally.with_layer);
 }
 
 TEST(a_seed_replays_to_the_same_disk)

@@ -1,4 +1,6 @@
 /* Drafts against a plain array of bytes. */
+#include <stdlib.h>
+
 #include "fs/tree/draft.h"
 #include "tests/unit/support/fixture.h"
 
@@ -102,6 +104,131 @@ TEST(a_draft_reads_and_applies_as_its_changes_would)
     fixture_free(&trial.fixture);
 }
 
+/* Fills the draft beyond its end and cuts that off again, which makes it full but leaves it small.
+ */
+static void move_to_stage(struct trial *trial, uint64_t table)
+{
+    static const uint8_t filler[DRAFT_MEMORY];
+    struct draft *draft = &trial->draft;
+    CHECK_OK(draft_write(draft, 0, 0, write_expected(trial, 0, 1)));
+    CHECK_OK(draft_write(draft, 0, ROOM, slice_of(filler, sizeof filler)));
+    CHECK_OK(draft_resize(draft, 0, trial->expected.size));
+    CHECK_OK(draft_make_room(draft, table));
+    CHECK(stage_is_open(&draft->stage) && !draft_is_full(draft));
+}
+
+TEST(so_does_one_on_a_stage_for_any_table)
+{
+    struct trial trial;
+    fixture_init(&trial.fixture, 1);
+    fixture_start(&trial.fixture);
+    for (uint64_t run = 0; run < 150; run++) {
+        start(&trial, test_seed(run));
+        memset(&trial.expected, 0, sizeof trial.expected);
+        CHECK_OK(draft_resize(&trial.draft, trial.entry.attributes.size, 0));
+        change(&trial);
+        move_to_stage(&trial, one_in(&trial.random, 3) ? HOT_TABLE : BULK_TABLE);
+        for (uint64_t left = random_below(&trial.random, CHANGES_MAX); left > 0; left--) {
+            change(&trial);
+            check_read(&trial);
+        }
+        apply_and_end(&trial);
+    }
+    fixture_free(&trial.fixture);
+}
+
+enum {
+    LARGE = 6 * 1024 * 1024,
+    LARGE_PIECE = LARGE / 16,
+};
+
+/* A writer goes on from the size that the draft has, as one that appends would. */
+static int write_large(struct draft *draft, const uint8_t *bytes)
+{
+    int error = 0;
+    for (uint64_t size; !error && (size = draft_size(draft, 0)) < LARGE;) {
+        error = draft_make_room(draft, BULK_TABLE);
+        if (!error)
+            error =
+                draft_append(draft, 0, slice_of(bytes + size, min_u64(LARGE_PIECE, LARGE - size)));
+    }
+    return error;
+}
+
+static int commit_draft(struct fixture *fixture, const struct draft *draft, struct entry *entry)
+{
+    struct tree tree;
+    entry->attributes = (struct attributes){.ino = 9, .mode = S_IFREG, .content = 9};
+    CHECK_OK(tree_begin(&tree, fixture->manager, TXN_ALONE, TXN_SNAPSHOT));
+    int error = draft_apply(draft, &tree, BULK_TABLE, entry);
+    if (!error)
+        error = tree_commit(&tree);
+    tree_end(&tree);
+    return error ? error : fixture_flush(fixture);
+}
+
+static void check_stored(struct fixture *fixture, const struct entry *entry, const uint8_t *bytes)
+{
+    struct tree tree;
+    uint8_t *actual = malloc(LARGE);
+    CHECK(actual);
+    CHECK_OK(tree_begin(&tree, fixture->manager, TXN_AT_DURABLE, TXN_SNAPSHOT));
+    CHECK_EQUAL(entry->attributes.size, LARGE);
+    CHECK_OK(content_read(&tree, BULK_TABLE, entry, 0, LARGE, actual));
+    CHECK(memcmp(actual, bytes, LARGE) == 0);
+    tree_end(&tree);
+    free(actual);
+}
+
+/* Fails that step, or with 0 has the disk full during the first commit. Returns how many steps
+ * there were until the commit was through, or 0 if the store has stopped. */
+static uint64_t stage_and_commit(uint64_t step, const uint8_t *bytes)
+{
+    struct fixture fixture;
+    struct draft draft;
+    struct entry entry;
+    test_note("failing step %" PRIu64, step);
+    fixture_init(&fixture, test_seed(0));
+    fixture_start(&fixture);
+    struct sim *sim = fixture.sim;
+    uint64_t capacity = sim->capacity;
+    sim->steps = 0;
+    sim->fail_at_step = step;
+    draft_init(&draft, fixture.manager);
+    CHECK_OK(draft_resize(&draft, 0, 0));
+    if (write_large(&draft, bytes))
+        CHECK_OK(write_large(&draft, bytes));
+    CHECK(stage_is_open(&draft.stage));
+    sim->capacity = step ? capacity : sim_used(sim, "");
+    int error = commit_draft(&fixture, &draft, &entry);
+    CHECK(step || error == -ENOSPC);
+    sim->capacity = capacity;
+    if (error && !fixture_counter(&fixture, "failed"))
+        CHECK_OK(error = commit_draft(&fixture, &draft, &entry));
+    uint64_t steps = error ? 0 : sim->steps;
+    sim->fail_at_step = 0;
+    draft_clear(&draft);
+    fixture_crash(&fixture);
+    if (!error)
+        check_stored(&fixture, &entry, bytes);
+    fixture_free(&fixture);
+    return steps;
+}
+
+TEST(a_staged_draft_outlasts_a_failed_write_or_commit)
+{
+    uint8_t *bytes = malloc(LARGE);
+    CHECK(bytes);
+    uint64_t random = test_seed(0);
+    fill_bytes(bytes, LARGE, random);
+    CHECK(stage_and_commit(0, bytes) > 0);
+    uint64_t steps = stage_and_commit(UINT64_MAX, bytes);
+    CHECK(steps > 0);
+    for (uint64_t step = 1; step <= steps; step += 1 + random_below(&random, step))
+        stage_and_commit(step, bytes);
+    free(bytes);
+}
+
 TEST(appends_follow_whatever_was_committed_meanwhile)
 {
     struct trial trial;
@@ -136,6 +263,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_draft_reads_and_applies_as_its_changes_would),
+        cmocka_unit_test(so_does_one_on_a_stage_for_any_table),
+        cmocka_unit_test(a_staged_draft_outlasts_a_failed_write_or_commit),
         cmocka_unit_test(appends_follow_whatever_was_committed_meanwhile),
         cmocka_unit_test(an_append_beyond_the_memory_limit_changes_nothing),
     };

@@ -7,13 +7,14 @@
 #include "tests/unit/support/engine_model.h"
 #include "tests/unit/support/fixture.h"
 
-static void run_simulated(enum engine_kind kind, bool squeezes)
+static void run_simulated(enum engine_kind kind, bool squeezes, bool spills)
 {
-    size_t postponed = 0;
+    struct engine_tally tally = {0};
     for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 4); run++) {
         struct fixture fixture;
         uint64_t seed = test_seed(run);
         fixture_init(&fixture, seed);
+        fixture.options.spill_bytes = spills ? 64 * KIB : GIB;
         fixture.store = engine_model_run(
             &(struct engine_trial){
                 .io = &fixture.sim->io,
@@ -22,28 +23,35 @@ static void run_simulated(enum engine_kind kind, bool squeezes)
                 .seed = seed,
                 .key_count = seed % 2 || squeezes ? 1500 : 200,
                 .squeezed = squeezes ? fixture.sim : NULL,
-                .steps = squeezes ? 1200 : 2500,
+                .steps = squeezes || spills ? 1200 : 2500,
                 .steps_per_restart = 400,
             },
-            &postponed);
+            &tally);
         fixture_free(&fixture);
     }
-    CHECK_EQUAL(postponed > 0, squeezes);
+    CHECK_EQUAL(tally.postponed > 0, squeezes);
+    CHECK_EQUAL(tally.instant_commits > 0, spills);
+    CHECK_EQUAL(tally.inlined > 0 && tally.buried > 0, kind == ENGINE_BULK);
 }
 
 TEST(the_hot_engine_follows_the_model)
 {
-    run_simulated(ENGINE_HOT, false);
+    run_simulated(ENGINE_HOT, false, false);
 }
 
 TEST(the_bulk_engine_follows_the_model)
 {
-    run_simulated(ENGINE_BULK, false);
+    run_simulated(ENGINE_BULK, false, false);
 }
 
 TEST(the_bulk_engine_follows_the_model_when_deleting_on_a_full_disk)
 {
-    run_simulated(ENGINE_BULK, true);
+    run_simulated(ENGINE_BULK, true, false);
+}
+
+TEST(the_bulk_engine_follows_the_model_with_instant_commits)
+{
+    run_simulated(ENGINE_BULK, false, true);
 }
 
 static int make_folder(void **state)
@@ -86,8 +94,7 @@ static void run_on_disk(const char *folder, enum engine_kind kind)
         .steps_per_restart = 600,
     };
     CHECK_OK(io_linux_open(folder, (struct reporter){print_report, NULL}, &trial.io));
-    size_t postponed = 0;
-    struct fixture fixture = {.store = engine_model_run(&trial, &postponed)};
+    struct fixture fixture = {.store = engine_model_run(&trial, &(struct engine_tally){0})};
     CHECK(fixture_counter(&fixture, kind == ENGINE_HOT ? "hot.bytes" : "bulk.bytes") >= 80 * MIB);
     CHECK_EQUAL(fixture_counter(&fixture, "pool.bytes"), 8 * MIB);
     CHECK(kind == ENGINE_HOT || fixture_counter(&fixture, "pool.evictions") > 10000);
@@ -111,6 +118,7 @@ int main(void)
         cmocka_unit_test(the_hot_engine_follows_the_model),
         cmocka_unit_test(the_bulk_engine_follows_the_model),
         cmocka_unit_test(the_bulk_engine_follows_the_model_when_deleting_on_a_full_disk),
+        cmocka_unit_test(the_bulk_engine_follows_the_model_with_instant_commits),
         cmocka_unit_test_setup_teardown(the_hot_engine_holds_80_mib_on_a_real_disk, make_folder,
                                         remove_folder),
         cmocka_unit_test_setup_teardown(the_bulk_engine_holds_ten_times_its_pool_on_a_real_disk,

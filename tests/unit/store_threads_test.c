@@ -1,4 +1,5 @@
-/* Writers, readers, the collector and the checkpointer side by side, on the smallest pool. */
+/* Writers, readers, the collector, the checkpointer and a mover side by side, on the smallest pool.
+ */
 #include <sched.h>
 #include <stdio.h>
 
@@ -8,11 +9,13 @@ enum {
     ACCOUNTS = 150, /* in each table */
     OPENING_BALANCE = 100,
     WRITERS = 3,
-    TRANSFERS = 1200, /* by each */
 };
 
 struct bank {
     struct fixture fixture;
+    int transactions;  /* by each writer */
+    int transfers_max; /* in one of them */
+    bool moves;
     _Atomic int writers_left;
     _Atomic uint64_t seeds;
     _Atomic uint64_t acknowledged; /* an anchor */
@@ -55,17 +58,23 @@ static int64_t get_balance(struct txn *txn, uint64_t account)
     return error ? OPENING_BALANCE : balance_in(engine_value_slice(&value));
 }
 
-/* Returns what txn_commit() does. */
-static int transfer(struct bank *bank, uint64_t *random)
+static void transfer(struct txn *txn, uint64_t *random)
 {
-    struct txn *txn;
-    enum txn_start start = random_below(random, 3);
-    INVARIANT(!txn_begin(bank->fixture.manager, start, random_below(random, 2), &txn));
     uint64_t from = random_below(random, 2 * ACCOUNTS), to = random_below(random, 2 * ACCOUNTS);
     int64_t surplus = get_balance(txn, from) - OPENING_BALANCE;
     int64_t amount = surplus && one_in(random, 3) ? surplus : 1;
     set_balance(txn, from, OPENING_BALANCE + surplus - amount);
     set_balance(txn, to, get_balance(txn, to) + amount);
+}
+
+/* Returns what txn_commit() does. */
+static int transact(struct bank *bank, uint64_t *random)
+{
+    struct txn *txn;
+    enum txn_start start = random_below(random, 3);
+    INVARIANT(!txn_begin(bank->fixture.manager, start, random_below(random, 2), &txn));
+    for (uint64_t left = 1 + random_below(random, bank->transfers_max); left > 0; left--)
+        transfer(txn, random);
     int error = txn_commit(txn, NULL, NULL);
     hot_time anchor = txn_anchor(txn);
     txn_end(txn);
@@ -81,8 +90,8 @@ static void *write_transfers(void *argument)
 {
     struct bank *bank = argument;
     uint64_t random = bank->seeds++;
-    for (int done = 0; done < TRANSFERS; done++) {
-        int error = transfer(bank, &random);
+    for (int done = 0; done < bank->transactions; done++) {
+        int error = transact(bank, &random);
         INVARIANT(!error || error == -EBUSY);
     }
     bank->writers_left--;
@@ -151,10 +160,22 @@ static void *keep_checkpointing(void *argument)
     return NULL;
 }
 
+static void *keep_moving(void *argument)
+{
+    struct bank *bank = argument;
+    uint64_t random = bank->seeds++;
+    while (bank->moves && bank->writers_left) {
+        INVARIANT(!fixture_move(&bank->fixture, HOT_TABLE + random_below(&random, 2),
+                                random_below(&random, ENGINE_COUNT)));
+        sched_yield();
+    }
+    return NULL;
+}
+
 static void run_threads(struct bank *bank)
 {
     void *(*const bodies[])(void *) = {keep_auditing, keep_auditing, keep_collecting,
-                                       keep_checkpointing};
+                                       keep_checkpointing, keep_moving};
     pthread_t threads[COUNT_OF(bodies) + WRITERS];
     bank->writers_left = WRITERS;
     for (size_t i = 0; i < COUNT_OF(threads); i++)
@@ -164,17 +185,20 @@ static void run_threads(struct bank *bank)
         CHECK_OK(pthread_join(threads[i], NULL));
 }
 
-TEST(every_snapshot_balances_under_load_and_after_a_crash)
+/* `counter` names what the load must have caused. */
+static void run_bank(const struct bank *plan, uint64_t spill_bytes, const char *counter)
 {
     for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 2); run++) {
         uint64_t random = test_seed(run);
-        struct bank bank = {.seeds = random_next(&random)};
+        struct bank bank = *plan;
+        bank.seeds = random_next(&random);
         fixture_init(&bank.fixture, random);
+        bank.fixture.options.spill_bytes = spill_bytes;
         bank.fixture.options.manual = false;
         fixture_start(&bank.fixture);
         for (int life = 0; life < 2; life++) {
             run_threads(&bank);
-            CHECK(fixture_counter(&bank.fixture, "pool.evictions") > 0);
+            CHECK(fixture_counter(&bank.fixture, counter) > 0);
             CHECK(fixture_counter(&bank.fixture, "commits.cross") > 0);
             fixture_crash(&bank.fixture);
             audit(&bank, &random);
@@ -184,10 +208,29 @@ TEST(every_snapshot_balances_under_load_and_after_a_crash)
     }
 }
 
+TEST(every_snapshot_balances_under_load_and_after_a_crash)
+{
+    run_bank(&(struct bank){.transactions = 1200, .transfers_max = 1}, 0, "pool.evictions");
+}
+
+TEST(so_it_does_with_instant_commits)
+{
+    run_bank(&(struct bank){.transactions = 150, .transfers_max = 8}, 16 * KIB,
+             "bulk.instant_commits");
+}
+
+TEST(and_while_the_tables_move)
+{
+    run_bank(&(struct bank){.transactions = 150, .transfers_max = 8, .moves = true}, 32 * KIB,
+             "commits.cross");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_snapshot_balances_under_load_and_after_a_crash),
+        cmocka_unit_test(so_it_does_with_instant_commits),
+        cmocka_unit_test(and_while_the_tables_move),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -94,6 +94,7 @@ static void run_at(int level)
     for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 60); run++) {
         trial.random = test_seed(run);
         fixture_init(&trial.fixture, trial.random);
+        trial.fixture.options.spill_bytes = trial.random % 3 ? 0 : 8 * KIB;
         tree_work_start(&trial.fixture);
         for (int i = 0; i < STEPS; i++)
             step(&trial);

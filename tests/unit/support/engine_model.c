@@ -28,7 +28,7 @@ struct model {
     struct fixture fixture;
     uint64_t random;
     uint32_t last_stamp;
-    size_t postponed;
+    struct engine_tally *tally;
     struct cell *cells;
     struct snapshot snapshots[SNAPSHOTS];
 };
@@ -270,6 +270,9 @@ static void restart(struct model *model)
         model->snapshots[i].txn = NULL;
     }
     CHECK_OK(fixture_flush(&model->fixture));
+    model->tally->inlined += fixture_counter(&model->fixture, "bulk.inlined");
+    model->tally->buried += fixture_counter(&model->fixture, "bulk.buried");
+    model->tally->instant_commits += fixture_counter(&model->fixture, "bulk.instant_commits");
     (one_in(&model->random, 2) ? fixture_kill : fixture_close)(&model->fixture);
     open_store(model);
 }
@@ -277,7 +280,7 @@ static void restart(struct model *model)
 static void checkpoint(struct model *model)
 {
     int error = store_checkpoint(model->fixture.store, model->trial->kind);
-    model->postponed += error == -ENOSPC;
+    model->tally->postponed += error == -ENOSPC;
     CHECK_OK(error == -ENOSPC && model->trial->squeezed ? 0 : error);
 }
 
@@ -321,11 +324,11 @@ static void prepare(struct model *model)
     }
 }
 
-struct store *engine_model_run(const struct engine_trial *trial, size_t *postponed)
+struct store *engine_model_run(const struct engine_trial *trial, struct engine_tally *tally)
 {
     struct cell *cells = calloc((1 + SNAPSHOTS) * trial->key_count, sizeof *cells);
     CHECK(cells);
-    struct model model = {.trial = trial, .random = trial->seed, .cells = cells};
+    struct model model = {.trial = trial, .random = trial->seed, .tally = tally, .cells = cells};
     for (size_t i = 0; i < SNAPSHOTS; i++)
         model.snapshots[i].cells = cells + (1 + i) * trial->key_count;
     prepare(&model);
@@ -337,6 +340,5 @@ struct store *engine_model_run(const struct engine_trial *trial, size_t *postpon
     struct view view = view_of(&model, &model.snapshots[0]);
     check_range(&view, 0, trial->key_count, SIZE_MAX);
     free(cells);
-    *postponed += model.postponed;
     return model.fixture.store;
 }

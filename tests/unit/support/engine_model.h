@@ -16,5 +16,13 @@ struct engine_trial {
     size_t steps_per_restart;
 };
 
-/* Leaves the store open. Counts the checkpoints that had to wait for a deletion on a full disk. */
-struct store *engine_model_run(const struct engine_trial *trial, size_t *postponed);
+/* How often the rarer paths were taken. */
+struct engine_tally {
+    uint64_t postponed; /* checkpoints that had to wait for a deletion on a full disk */
+    uint64_t inlined;
+    uint64_t buried;
+    uint64_t instant_commits;
+};
+
+/* Adds to the tally, and leaves the store open. */
+struct store *engine_model_run(const struct engine_trial *trial, struct engine_tally *tally);
