@@ -5,10 +5,11 @@
  *
  *   TABLE 'c' CONTENT INDEX  a chunk: CHUNK_SIZE bytes of a record. What is missing reads as zeroes
  *   TABLE 'e' FOLDER NAME    an entry: 'd' and the inode number for a folder; or 'f' for a record
- * or 'l' for a link, the inode number, rights, times, the size, the content id less the inode
- * number (signed), and the bytes if they are inline TABLE 'h' FOLDER         a folder's head: its
- * parent's inode number, its name's size and bytes, and its rights TABLE 't' FOLDER         a
- * folder's times
+ *                            or 'l' for a link, the inode number, rights, times, the size, the
+ *                            content id less the inode number (signed), and any inline bytes
+ *   TABLE 'h' FOLDER         a folder's head: its parent's inode number, its name's size and bytes,
+ *                            and its rights
+ *   TABLE 't' FOLDER         a folder's times
  *
  * Rights are the permission bits, owner, group, and the size and bytes of the extended attributes.
  * Times are signed seconds and nanoseconds for the modification, and then for the status change and
