@@ -9,6 +9,7 @@ enum operands {
     TAKES_INTEGER = 4,
     TAKES_COUNT = 8,
     TAKES_FROM = 16,
+    TAKES_TARGET = 32,
 };
 
 static const struct {
@@ -29,6 +30,9 @@ static const struct {
     [VERB_MIN] = {"min", " PATH INTEGER", TAKES_PATH | TAKES_INTEGER},
     [VERB_SCAN] = {"scan", " FOLDER LIMIT [FROM]", TAKES_PATH | TAKES_COUNT | TAKES_FROM},
     [VERB_RSCAN] = {"rscan", " FOLDER LIMIT [FROM]", TAKES_PATH | TAKES_COUNT | TAKES_FROM},
+    [VERB_DUMP] = {"dump", " FOLDER LIMIT [AFTER]", TAKES_PATH | TAKES_COUNT | TAKES_FROM},
+    [VERB_MKDIR] = {"mkdir", " PATH", TAKES_PATH},
+    [VERB_SYMLINK] = {"symlink", " PATH TARGET", TAKES_PATH | TAKES_TARGET},
 };
 
 static enum verb find_verb(struct slice word)
@@ -74,8 +78,10 @@ static int take_operands(struct line_parser *parser, struct slice text, struct l
         (text_parse_integer(text_take_word(&text), &line->number) ||
          (operands & TAKES_COUNT && line->number < 0)))
         error = -EINVAL;
-    if (!error && operands & TAKES_FROM)
+    if (!error && operands & (TAKES_FROM | TAKES_TARGET))
         error = take_name(&text, &parser->from, &line->text);
+    if (!error && operands & TAKES_TARGET && line->text.size == 0)
+        error = -EINVAL;
     return !error && text_skip_space(text).size ? -EINVAL : error;
 }
 

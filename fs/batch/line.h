@@ -20,12 +20,15 @@ enum verb {
     VERB_MIN,
     VERB_SCAN,
     VERB_RSCAN,
+    VERB_DUMP,
+    VERB_MKDIR,
+    VERB_SYMLINK,
 };
 
 struct line {
     enum verb verb;
     struct slice path;
-    struct slice text; /* TEXT without its newline, or FROM */
+    struct slice text; /* TEXT without its newline, FROM, AFTER or TARGET */
     int64_t number;    /* INTEGER, N or LIMIT */
     /* Where the N bytes of `putn` are. */
     struct spool *spool;
@@ -47,5 +50,6 @@ void line_parser_free(struct line_parser *parser);
 
 static inline bool verb_writes(enum verb verb)
 {
-    return verb == VERB_PUT || verb == VERB_PUTN || verb == VERB_DEL || verb == VERB_ADD;
+    return verb == VERB_PUT || verb == VERB_PUTN || verb == VERB_DEL || verb == VERB_ADD ||
+           verb == VERB_MKDIR || verb == VERB_SYMLINK;
 }

@@ -4,12 +4,15 @@
 #include <stdio.h>
 
 #include "base/quote.h"
+#include "fs/batch/batch.h"
 #include "fs/batch/text.h"
 #include "fs/tree/content.h"
 
 enum {
     FOLDER_MODE = S_IFDIR | 0777,
     RECORD_MODE = S_IFREG | 0666,
+    LINK_MODE = S_IFLNK | 0777,
+    DUMP_BYTES = 256 * 1024, /* a reply ends with the entry that passes this */
 };
 
 /* A line, and where its path leads. */
@@ -18,6 +21,7 @@ struct target {
     struct tree *tree;
     const struct line *line;
     const char *complaint; /* for an error that its number does not explain */
+    struct buffer culprit; /* the name in the folder at which `dump` has failed */
     struct place place;
     bool exists;
     struct entry entry;
@@ -96,14 +100,14 @@ static void leave_trail(struct target *target)
 static int prepare_new(struct target *target, mode_t mode)
 {
     const struct caller *caller = target->context->caller;
-    if (target->place.folder.table == CATALOG_TABLE)
+    if (target->place.folder.table == CATALOG_TABLE && target->line->verb != VERB_MKDIR)
         return S_ISDIR(mode)
                    ? complain(target, -ENOENT, "there is no such table; make it with mkdir")
                    : complain(target, -EPERM, "a record must be inside a table");
     int error = access_check_folder(target->tree, caller, target->place.folder, W_OK);
+    mode &= S_ISLNK(mode) ? mode : ~caller->umask;
     return error ? error
-                 : tree_new_entry(target->tree, target->place, mode & ~caller->umask, caller->owner,
-                                  &target->entry);
+                 : tree_new_entry(target->tree, target->place, mode, caller->owner, &target->entry);
 }
 
 static int make_folder(struct target *target)
@@ -263,6 +267,45 @@ static int run_del(struct target *target)
     return error ? error : answer(target, "ok\n");
 }
 
+static int run_mkdir(struct target *target)
+{
+    int error = walk(target, true);
+    if (!error && !target->exists)
+        error = make_folder(target);
+    if (!error && !S_ISDIR(target->entry.attributes.mode))
+        error = -EEXIST;
+    return error ? error : answer(target, "ok\n");
+}
+
+static int remove_link(struct target *target)
+{
+    if (!S_ISLNK(target->entry.attributes.mode))
+        return -EEXIST;
+    int error = access_check_removal(target->tree, target->context->caller, target->place.folder,
+                                     &target->entry.attributes);
+    return error ? error : tree_remove(target->tree, target->place, &target->entry);
+}
+
+static int run_symlink(struct target *target)
+{
+    struct slice text = target->line->text;
+    if (text.size >= PATH_MAX || memchr(text.data, 0, text.size))
+        return complain(target, -EINVAL, "a target has at most 4095 bytes, and no NUL");
+    int error = walk(target, true);
+    uint64_t table = target->place.folder.table;
+    if (!error && target->exists)
+        error = remove_link(target);
+    if (!error)
+        error = prepare_new(target, LINK_MODE);
+    if (!error)
+        error = content_check(target->tree, table, text.size, text.size);
+    if (!error)
+        error = content_write(target->tree, table, &target->entry, 0, text);
+    if (!error)
+        error = tree_add(target->tree, target->place, &target->entry);
+    return error ? error : answer(target, "ok\n");
+}
+
 static int read_integer(struct target *target, int wanted, int64_t *number)
 {
     *number = 0;
@@ -369,6 +412,74 @@ static int run_scan(struct target *target)
     return error;
 }
 
+struct dump {
+    struct target *target;
+    struct folder folder;
+    struct buffer entries;
+    int64_t count;
+};
+
+static int append_entry(struct dump *dump, struct slice name)
+{
+    struct target *target = dump->target;
+    const struct attributes *attributes = &target->entry.attributes;
+    bool is_folder = S_ISDIR(attributes->mode);
+    uint64_t size = is_folder ? 0 : attributes->size;
+    buffer_printf(&dump->entries, "%s %" PRIu64 " ",
+                  is_folder                   ? "folder"
+                  : S_ISLNK(attributes->mode) ? "link"
+                                              : "record",
+                  size);
+    quote_append(&dump->entries, name);
+    buffer_append_byte(&dump->entries, '\n');
+    if (size >= BATCH_REPLIES_MAX)
+        return complain(target, -E2BIG, "it is too large for a reply");
+    int error = check_reply_room(target, dump->entries.size + size);
+    uint8_t *bytes = error ? NULL : buffer_extend(&dump->entries, size);
+    return bytes ? read_bytes(target, 0, size, bytes) : error ? error : -ENOMEM;
+}
+
+/* A listing counts as a read of the names alone, so each entry is read for itself. */
+static int add_entry(void *context, struct slice name, mode_t type, UNUSED uint64_t ino)
+{
+    struct dump *dump = context;
+    struct target *target = dump->target;
+    if (slice_equal(name, target->line->text))
+        return 0;
+    target->place = (struct place){dump->folder, name};
+    int error = tree_find(target->tree, target->place, &target->entry);
+    if (!error && S_ISREG(type))
+        error = access_check(target->context->caller, &target->entry.attributes, R_OK);
+    if (!error && target->context->reply)
+        error = append_entry(dump, name);
+    if (error) {
+        quote_append(&target->culprit, name);
+        return error;
+    }
+    return ++dump->count == target->line->number || dump->entries.size >= DUMP_BYTES ? VISIT_STOP
+                                                                                     : 0;
+}
+
+static int run_dump(struct target *target)
+{
+    int error = walk(target, false);
+    if (error || !target->exists || !S_ISDIR(target->entry.attributes.mode))
+        return error ? error : target->exists ? -ENOTDIR : -ENOENT;
+    struct dump dump = {target, subfolder(target->place.folder, target->entry.attributes.ino),
+                        .count = 0};
+    if (dump.folder.table == CATALOG_TABLE)
+        return complain(target, -EINVAL, "the root holds no records; name a table");
+    error = access_check_folder(target->tree, target->context->caller, dump.folder, R_OK | X_OK);
+    if (!error && target->line->number > 0)
+        error = tree_list(target->tree, dump.folder, target->line->text, FORWARD, add_entry, &dump);
+    if (!error && target->context->reply) {
+        answer_number(target, dump.count);
+        buffer_append_slice(target->context->reply, buffer_slice(&dump.entries));
+    }
+    buffer_free(&dump.entries);
+    return error;
+}
+
 static int run_size_check(struct target *target)
 {
     int error = walk(target, false);
@@ -391,14 +502,18 @@ static int run_with(const struct verb_context *context, const struct line *line,
     target.tree = context->tree;
     target.line = line;
     target.complaint = NULL;
+    target.culprit = (struct buffer){0};
     int error = runner(&target);
     if (!error && context->reply)
         error = buffer_status(context->reply);
     if (error) {
         quote_append(context->reason,
                      slice_of(line->path.data, min_u64(line->path.size, PATH_MAX)));
+        if (target.culprit.size)
+            buffer_printf(context->reason, "/%s", buffer_text(&target.culprit));
         buffer_printf(context->reason, ": %s",
                       target.complaint ? target.complaint : error_text(error));
+        buffer_free(&target.culprit);
     }
     return error;
 }
@@ -411,10 +526,11 @@ int verb_check_size(const struct verb_context *context, const struct line *line)
 int verb_run(const struct verb_context *context, const struct line *line)
 {
     static int (*const runners[])(struct target *) = {
-        [VERB_GET] = run_get,       [VERB_PUT] = run_put, [VERB_PUTN] = run_put,
-        [VERB_DEL] = run_del,       [VERB_ADD] = run_add, [VERB_CHECK] = run_check,
-        [VERB_ABSENT] = run_absent, [VERB_MIN] = run_min, [VERB_SCAN] = run_scan,
-        [VERB_RSCAN] = run_scan,
+        [VERB_GET] = run_get,         [VERB_PUT] = run_put,   [VERB_PUTN] = run_put,
+        [VERB_DEL] = run_del,         [VERB_ADD] = run_add,   [VERB_CHECK] = run_check,
+        [VERB_ABSENT] = run_absent,   [VERB_MIN] = run_min,   [VERB_SCAN] = run_scan,
+        [VERB_RSCAN] = run_scan,      [VERB_DUMP] = run_dump, [VERB_MKDIR] = run_mkdir,
+        [VERB_SYMLINK] = run_symlink,
     };
     return run_with(context, line,
                     context->read_only && verb_writes(line->verb) ? refuse_write

@@ -164,6 +164,16 @@ assert_private_store() {
     assert_holds "$MNT/hot/staff/f" 2
 }
 
+@test "mkdir, symlink and dump have only their caller's rights" {
+    share_store
+    chmod 600 "$MNT/hot/readable/f"
+    ln -s f "$MNT/hot/sticky/link"
+    assert_each_replies "$BOB" 'error EACCES' 'mkdir '{table,hot/readable/d} \
+        'symlink hot/readable/link f' 'dump hot/'{private,passable,readable}' 9'
+    assert_each_replies "$BOB" 'error EPERM' 'symlink hot/sticky/link other'
+    assert_equal "$(as "$BOB" replies 'dump bulk/readable 9' 'mkdir hot/open/d')" 'ok 1,record 2,1,ok'
+}
+
 @test "in a sticky folder only owners remove, in .batch and in views" {
     share_store
     assert_equal "$(as "$BOB" replies 'del hot/sticky/f' 'put hot/sticky/'{a,b}' 1' \

@@ -1,10 +1,11 @@
 """What each line of .batch does and replies."""
 
 import os
-from errno import ECANCELED, EINVAL, EISDIR, ENOENT, ENOTDIR, EOVERFLOW, ERANGE, EROFS
+from errno import (EBUSY, ECANCELED, EEXIST, EINVAL, EISDIR, ENOENT, ENOTDIR, EOVERFLOW, EPERM,
+                   ERANGE, EROFS)
 
 from batch_handle import BatchCase
-from support import MIB, counter, main, noise, put, wait_until
+from support import MIB, counter, get, main, noise, put, wait_until
 
 LARGEST, SMALLEST = 2**63 - 1, -2**63
 
@@ -53,6 +54,44 @@ class Rules:
             self.handle.write(b"putn %s %d\n%sabsent %s2\n" % (path, len(data), data, path))
             self.assertEqual(self.handle.replies(), ["ok", "ok"])
             self.holds("f", data)
+
+    def test_mkdir_makes_what_is_missing(self):
+        self.assertEqual(self.ask("mkdir T/a/b", "mkdir T/a", "put T/f 1"), ["ok"] * 3)
+        self.lists("a", "b")
+        self.refused("mkdir T/f", EEXIST)
+        self.refused("mkdir .table", EPERM)
+        self.ask("begin", "mkdir made/d", "put made/f 1", "abort")
+        self.missing("../made")
+        self.ask("mkdir made")
+        self.assertEqual(get("../.tables/made/engine"), b"bulk\n")
+        os.rmdir("../made")
+
+    def test_symlink_replaces_only_a_link(self):
+        self.ask("symlink T/d/link old", 'symlink T/d/link "new one"', "put T/f 1")
+        self.assertEqual(os.readlink("d/link"), "new one")
+        self.refused("symlink T/f x", EEXIST)
+        self.refused("symlink link x", EPERM)
+        for target in "", '"\\0"', "x" * 4096:
+            self.refused(f"symlink T/new {target}", EINVAL)
+
+    def test_dump_gives_entries_with_their_bytes(self):
+        self.ask("put T/a 1", 'symlink T/b "a"', "mkdir T/c", "put T/c/inner 2")
+        put("d e", b"")
+        self.assertEqual(self.ask("dump T 9"), ["ok 4", "record 2 a", "1", "link 1 b",
+                                                "afolder 0 c", 'record 0 "d e"'])
+        self.assertEqual(self.ask("dump T 1 b", 'dump T 9 "d e"', "dump T 0"),
+                         ["ok 1", "folder 0 c", "ok 0", "ok 0"])
+        put("a", noise(MIB))
+        self.handle.send(f"dump {self.table} 9")
+        self.same_bytes(self.handle.read(), b"ok 1\nrecord %d a\n%s" % (MIB, noise(MIB)))
+        self.refused("dump T/a 1", ENOTDIR)
+        self.refused("dump . 1", EINVAL)
+
+    def test_dump_reads_the_bytes_as_far_as_conflicts_go(self):
+        put("a", b"1\n")
+        self.ask("begin", "dump T 1", "put T/b 1")
+        put("a", b"2\n")
+        self.refused("commit", EBUSY)
 
     def test_del(self):
         put("f", noise(9000))
