@@ -33,12 +33,16 @@ TANDEMFS_NEED([FUSE], [fuse3 >= 3.12], [libfuse3-dev])
 TANDEMFS_NEED([XXHASH], [libxxhash], [libxxhash-dev])
 TANDEMFS_NEED([SQLITE], [sqlite3], [libsqlite3-dev])
 TANDEMFS_NEED([URCU], [liburcu-bp], [liburcu-dev])
-TANDEMFS_NEED([JANSSON], [jansson], [libjansson-dev])
+TANDEMFS_NEED([JANSSON], [jansson >= 2.14], [libjansson-dev])
 TANDEMFS_NEED([CMOCKA], [cmocka], [libcmocka-dev])
 
 dnl libaio has no pkg-config file.
 AC_CHECK_HEADER([libaio.h], [AC_CHECK_LIB([aio], [io_setup], [AIO_LIBS=-laio])])
 AS_IF([test -z "$AIO_LIBS"], [missing_packages="$missing_packages libaio-dev"])
+
+dnl The C library's Base64 is in its resolver.
+AC_CHECK_LIB([resolv], [__b64_pton], [AC_SUBST([RESOLV_LIBS], [-lresolv])],
+  [missing_packages="$missing_packages libc6-dev"])
 
 AS_IF([test -n "$missing_packages"],
   [AC_MSG_ERROR([libraries are missing or too old. On Debian: apt-get install$missing_packages])])

@@ -110,6 +110,15 @@ int batch_handle_take_count(struct batch_handle *handle, size_t *count)
     return 0;
 }
 
+struct slice batch_handle_take_reason(struct batch_handle *handle)
+{
+    struct slice line;
+    if (!batch_handle_accept(handle, "error ") || batch_handle_take_line(handle, &line))
+        return slice_text("");
+    const uint8_t *blank = memchr(line.data, ' ', line.size);
+    return blank ? slice_skip(line, blank + 1 - line.data) : line;
+}
+
 struct slice batch_handle_find_error(struct batch_handle *handle)
 {
     struct slice line;

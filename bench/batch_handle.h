@@ -27,5 +27,8 @@ MUST_CHECK int batch_handle_take_count(struct batch_handle *handle, size_t *coun
 /* Takes `text` if the replies go on with it. */
 bool batch_handle_accept(struct batch_handle *handle, const char *text);
 
+/* Takes a reply `error ENAME reason` and returns the reason; an empty one if it is another. */
+struct slice batch_handle_take_reason(struct batch_handle *handle);
+
 /* Skips to the first `error` reply and returns that line; an empty one if there is none. */
 struct slice batch_handle_find_error(struct batch_handle *handle);

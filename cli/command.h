@@ -24,6 +24,8 @@ struct command {
 extern const struct command mount_command;
 extern const struct command umount_command;
 extern const struct command run_command;
+extern const struct command import_command;
+extern const struct command export_command;
 extern const struct command stats_command;
 extern const struct command check_command;
 extern const struct command bench_command;

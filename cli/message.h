@@ -5,6 +5,9 @@
 
 PRINTF_LIKE(1, 2) void message_print(const char *format, ...);
 
+/* For a terminal: shows a short line until the next one, or the next message, replaces it. */
+PRINTF_LIKE(1, 2) void message_status(const char *format, ...);
+
 /* Prints the message and then the description of the negative errno `error`. */
 PRINTF_LIKE(2, 3) void message_print_error(int error, const char *format, ...);
 

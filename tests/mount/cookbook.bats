@@ -61,6 +61,10 @@ recipe() {
     recipe
 }
 
+@test "A spreadsheet in and out" {
+    recipe
+}
+
 @test "every recipe in the cookbook has a test" {
     assert_equal "$(sed -n 's/^## //p' "$COOKBOOK")" \
         "$(sed -n 's/^@test "\([A-Z].*\)" {$/\1/p' "$BATS_TEST_FILENAME")"
