@@ -89,6 +89,8 @@ struct engine_ops {
     /* The bulk engine's too: does the work that was put off. It runs beside everything else. The
      * next such commit, or a checkpoint, would first have to do it under the commit latch. */
     int (*absorb)(struct engine *engine);
+    /* And whether there is such work. */
+    bool (*is_absorbing)(struct engine *engine);
     /* Installs the versions. After an error the engine serves earlier times only. */
     int (*post_commit)(struct engine *engine);
     void (*abort)(struct engine *engine);

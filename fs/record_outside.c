@@ -88,7 +88,7 @@ static int commit(struct op *op, struct record_handle *handle)
     struct node *node = handle->node;
     int error = 0;
     if (has_work(handle)) {
-        bool is_large = stage_is_open(&record_file(handle)->draft.stage);
+        bool is_large = draft_bytes(&record_file(handle)->draft) > op->fs->manager->spill_bytes / 2;
         op_release(op);
         if (is_large)
             absorb_earlier_commit(op);

@@ -3,6 +3,10 @@
 #include "catalog/catalog_keys.h"
 #include "recovery/store_state.h"
 
+enum {
+    ABSORB_ROUNDS_MAX = 4, /* after which the checkpoint absorbs under the latch */
+};
+
 static int add_catalog_item(void *context, struct slice key, struct slice value)
 {
     changes_append(context, &(struct change){key, value, false});
@@ -134,13 +138,17 @@ int store_checkpoint_latched(struct store *store, enum engine_kind kind)
     return take_checkpoint(store, kind, true);
 }
 
-/* No large commit may come between absorbing the last one and taking the latch. */
+/* Of large commits, only a TXN_ALONE one can come between absorbing and taking the latch. */
 static int latch_without_layer(struct manager *manager)
 {
     pthread_mutex_lock(&manager->large);
-    int error = manager_absorb(manager);
-    if (!error)
+    int error;
+    for (int round = 1; !(error = manager_absorb(manager)); round++) {
         pthread_mutex_lock(&manager->latch);
+        if (!manager_is_absorbing(manager) || round == ABSORB_ROUNDS_MAX)
+            break;
+        pthread_mutex_unlock(&manager->latch);
+    }
     pthread_mutex_unlock(&manager->large);
     return error;
 }

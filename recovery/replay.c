@@ -218,6 +218,8 @@ static int recover(struct walk *walk)
             error = io_sync_folder(store->io, engine_name(kind));
     }
     if (!error)
+        error = bulk_remove_strays(store->engines[ENGINE_BULK]);
+    if (!error)
         error = walk_to_hole(walk, true);
     if (!error)
         error = hot->ops->replay(hot, walk->last.tick, slice_of(NULL, 0));

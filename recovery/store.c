@@ -94,7 +94,7 @@ int store_open(struct io *io, const struct store_options *options, struct store 
     if (!error)
         error = store_replay(store, &replayed);
     if (!error)
-        error = bulk_remove_strays(store->engines[ENGINE_BULK]);
+        error = bulk_end_replay(store->engines[ENGINE_BULK]);
     if (!error)
         error = start_manager(store, &replayed);
     if (error)

@@ -120,6 +120,12 @@ int manager_absorb(struct manager *manager)
     return manager->pipeline.failure ? manager->pipeline.failure : bulk->ops->absorb(bulk);
 }
 
+bool manager_is_absorbing(struct manager *manager)
+{
+    struct engine *bulk = manager->engines[ENGINE_BULK];
+    return bulk->ops->is_absorbing(bulk);
+}
+
 uint64_t manager_next_serial(struct manager *manager)
 {
     return ++manager->serial;

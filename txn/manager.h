@@ -83,6 +83,7 @@ MUST_CHECK int manager_collect(struct manager *manager);
 /* Finishes the work of the last large commit. A TXN_ALONE transaction that may be large calls this
  * before it begins, with no lock held, or else everybody may have to wait for it. */
 MUST_CHECK int manager_absorb(struct manager *manager);
+bool manager_is_absorbing(struct manager *manager);
 
 /* A number that nothing in the store has had: for inodes and contents. */
 uint64_t manager_next_serial(struct manager *manager);

@@ -9,9 +9,11 @@ enum {
     /* A commit is large from these shares of `spill_bytes` on, in bytes and in keys. */
     LARGE_BYTES_DIVISOR = 4,
     LARGE_KEYS_DIVISOR = 2048,
-    /* So much of `spill_bytes` may go through the log after all, if there is no room for a layer.
-     */
-    UNSPILLED_FACTOR = 4,
+};
+
+struct balance {
+    uint64_t put_bytes;
+    uint64_t deletes;
 };
 
 struct commit {
@@ -19,24 +21,28 @@ struct commit {
     const struct spill *spill;           /* if the bulk record only names runs */
     bool changes_catalog;
     bool frees_hot;
-    uint64_t put_bytes;
-    uint64_t deletes;
+    struct balance overall;
+    struct balance balances[ENGINE_COUNT];
     engine_time times[ENGINE_COUNT];
 };
+
+static void weigh(struct balance *balance, const struct change *change)
+{
+    balance->deletes += change->deleted;
+    balance->put_bytes += change->deleted ? 0 : change->key.size + change->value.size;
+}
+
+static bool makes_room(struct balance balance)
+{
+    return balance.deletes > 0 && balance.put_bytes <= FREEING_PUT_BYTES;
+}
 
 static void add_change(struct commit *commit, enum engine_kind kind, const struct change *change)
 {
     if (commit->records[kind].size == 0)
         log_record_start(&commit->records[kind]);
     changes_append(&commit->records[kind], change);
-}
-
-static int add_counted(void *context, const struct change *change)
-{
-    struct commit *commit = context;
-    commit->deletes += change->deleted;
-    commit->put_bytes += change->deleted ? 0 : change->key.size + change->value.size;
-    return 0;
+    weigh(&commit->balances[kind], change);
 }
 
 /* Sends a write to its table's engine, and takes the key out of the other if it may be there. */
@@ -47,6 +53,9 @@ static int route_write(struct txn *txn, struct commit *commit, const struct chan
     int error = snapshot_route(&txn->snapshot, table, &old);
     if (!error)
         error = txn_destination(txn, table, &new);
+    if (!error && old.moving && new.kind == ENGINE_HOT && !change->deleted &&
+        txn->manager->check_hot)
+        error = txn->manager->check_hot(change->key, change->value);
     if (error)
         return error;
     if (new.kind == ENGINE_COUNT && !change->deleted)
@@ -59,7 +68,8 @@ static int route_write(struct txn *txn, struct commit *commit, const struct chan
             add_change(commit, kind, &(struct change){.key = change->key, .deleted = true});
     }
     commit->changes_catalog |= table == CATALOG_TABLE;
-    return add_counted(commit, change);
+    weigh(&commit->overall, change);
+    return 0;
 }
 
 /* Puts what the bulk record has into the spill, and the spill's names in its place. */
@@ -94,8 +104,10 @@ static int build_records(struct txn *txn, struct commit *commit)
 
 static int add_unspilled(void *context, const struct change *change)
 {
-    add_change(context, ENGINE_BULK, change);
-    return add_counted(context, change);
+    struct commit *commit = context;
+    add_change(commit, ENGINE_BULK, change);
+    weigh(&commit->overall, change);
+    return 0;
 }
 
 /* On a full disk only an ordinary commit can delete. */
@@ -104,6 +116,8 @@ static int unspill(struct commit *commit)
     struct source source = spill_source(commit->spill);
     commit->spill = NULL;
     commit->records[ENGINE_BULK].size = 0;
+    commit->balances[ENGINE_BULK] = (struct balance){0};
+    commit->overall = commit->balances[ENGINE_HOT];
     int error = source.scan(source.self, (struct range){0}, FORWARD, add_unspilled, commit);
     return error ? error : buffer_status(&commit->records[ENGINE_BULK]);
 }
@@ -118,7 +132,7 @@ static int pre_commit_in(struct manager *manager, struct commit *commit, enum en
 {
     struct engine *engine = manager->engines[kind];
     const struct buffer *record = &commit->records[kind];
-    bool frees = (commit->deletes > 0 && commit->put_bytes <= FREEING_PUT_BYTES) ||
+    bool frees = makes_room(commit->overall) || makes_room(commit->balances[kind]) ||
                  (kind == ENGINE_HOT && commit->frees_hot);
     struct slice changes = record->size ? log_record_changes(record) : slice_of(NULL, 0);
     struct log *log = manager->pipeline.logs[kind];

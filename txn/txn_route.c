@@ -60,24 +60,42 @@ int txn_drop_table(struct txn *txn, uint64_t table)
     return txn_delete(txn, catalog_route_key(key, table), TXN_BLIND);
 }
 
-bool txn_requires_bulk(const struct txn *txn, uint64_t table)
+static struct bulk_table *find_bulk_table(const struct txn *txn, uint64_t table)
 {
     for (size_t i = txn->bulk_table_count; i-- > 0;) {
-        if (txn->bulk_tables[i] == table)
-            return true;
+        if (txn->bulk_tables[i].id == table)
+            return &txn->bulk_tables[i];
     }
-    return false;
+    return NULL;
 }
 
-int txn_require_bulk(struct txn *txn, uint64_t table)
+bool txn_requires_bulk(const struct txn *txn, uint64_t table)
 {
-    if (txn_requires_bulk(txn, table))
+    return find_bulk_table(txn, table);
+}
+
+static int add_bulk_table(struct txn *txn, struct bulk_table table)
+{
+    struct bulk_table *known = find_bulk_table(txn, table.id);
+    if (known) {
+        known->has_spilled |= table.has_spilled;
         return 0;
+    }
     int error =
         ARRAY_RESERVE(txn->bulk_tables, txn->bulk_table_capacity, txn->bulk_table_count + 1);
     if (!error)
         txn->bulk_tables[txn->bulk_table_count++] = table;
     return error;
+}
+
+int txn_require_bulk(struct txn *txn, uint64_t table)
+{
+    return add_bulk_table(txn, (struct bulk_table){table, false});
+}
+
+int txn_require_all_bulk(struct txn *txn, uint64_t table)
+{
+    return add_bulk_table(txn, (struct bulk_table){table, true});
 }
 
 int txn_raise_route_conflict(struct txn *txn, uint64_t table)
@@ -89,13 +107,14 @@ int txn_raise_route_conflict(struct txn *txn, uint64_t table)
 int txn_check_bulk_tables(struct txn *txn)
 {
     for (size_t i = 0; i < txn->bulk_table_count; i++) {
-        uint64_t table = txn->bulk_tables[i];
+        uint64_t table = txn->bulk_tables[i].id;
         struct route route;
         int error = snapshot_route(&txn->snapshot, table, &route);
         if (error)
             return error;
         /* Spilled writes are not taken out of the hot engine, so none of the table may be there. */
-        bool stayed = route.kind == ENGINE_BULK && !(route.moving && txn->spilled_writes.count);
+        bool stayed =
+            route.kind == ENGINE_BULK && !(route.moving && txn->bulk_tables[i].has_spilled);
         if (!stayed && !(route.kind == ENGINE_COUNT && own_route(txn, table)))
             return txn_raise_route_conflict(txn, table);
     }

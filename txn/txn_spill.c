@@ -36,7 +36,7 @@ static int mark_leaving(struct txn *txn, uint64_t spared)
         uint64_t age = txn->bytes_written - SKIPNODE_PAYLOAD(struct write, node)->moment;
         if (!may_spill || age < spared || !write_is_live(node))
             continue;
-        error = txn_require_bulk(txn, table);
+        error = txn_require_all_bulk(txn, table);
         node->user_flags |= WRITE_LEAVING;
     }
     return error;
@@ -94,9 +94,18 @@ static void sort_out(struct txn *txn, bool left)
     }
 }
 
+/* Its commit would keep the latch until the last large one is absorbed. */
+static bool had_better_stay(struct txn *txn)
+{
+    return txn_is_alone(txn) && !txn->spilled_writes.count && manager_is_absorbing(txn->manager) &&
+           txn->charged < UNSPILLED_FACTOR * txn->manager->spill_bytes;
+}
+
 int txn_spill_writes(struct txn *txn, uint64_t spared)
 {
     txn->bulk_growth = 0;
+    if (had_better_stay(txn))
+        return 0;
     int error = check_disk(txn->manager, txn->charged);
     if (error)
         return tolerate_shortage(error);

@@ -12,6 +12,14 @@ enum {
     /* In `spilled_checks` a key's value is its conflict_kind. A range is a value under this tag and
      * its number. */
     RANGE_TAG = 0xff,
+    /* So many times `spill_bytes` may go through the log after all, where a layer cannot be had. */
+    UNSPILLED_FACTOR = 4,
+};
+
+/* A table that must still be a bulk one when the transaction commits. */
+struct bulk_table {
+    uint64_t id;
+    bool has_spilled; /* so none of it may be in the hot engine */
 };
 
 /* The payload of a node in `writes`. */
@@ -37,8 +45,8 @@ struct txn {
     struct pin pin;
     struct snapshot snapshot;
     bool places_tables;
-    bool frees;            /* its commit must pass even if the hot engine is full */
-    uint64_t *bulk_tables; /* that must not move before it commits; all spilled writes are there */
+    bool frees; /* its commit must pass even if the hot engine is full */
+    struct bulk_table *bulk_tables;
     size_t bulk_table_count;
     size_t bulk_table_capacity;
 
@@ -92,6 +100,8 @@ MUST_CHECK int txn_destination(struct txn *txn, uint64_t table, struct route *ro
 /* Returns 1 if none of the table is or will be in the hot engine, else 0 or an error. */
 MUST_CHECK int txn_may_spill(struct txn *txn, uint64_t table);
 MUST_CHECK int txn_set_route(struct txn *txn, struct route route);
+/* As txn_require_bulk(), for a table whose writes spill. */
+MUST_CHECK int txn_require_all_bulk(struct txn *txn, uint64_t table);
 bool txn_requires_bulk(const struct txn *txn, uint64_t table);
 /* At the newest commit: whether the tables of txn_require_bulk() have stayed. */
 MUST_CHECK int txn_check_bulk_tables(struct txn *txn);

@@ -133,7 +133,7 @@ static int copy_write(void *txn, const struct change *change)
 static int can_share(struct txn *txn, const struct txn *other)
 {
     for (size_t i = 0; i < other->bulk_table_count; i++) {
-        int status = txn_may_spill(txn, other->bulk_tables[i]);
+        int status = txn_may_spill(txn, other->bulk_tables[i].id);
         if (status <= 0)
             return status;
     }
@@ -152,7 +152,7 @@ int txn_include(struct txn *txn, struct txn *other)
         return status ? status : scan_all(other, (struct range){0}, FORWARD, copy_write, txn);
     int error = 0;
     for (size_t i = 0; !error && i < other->bulk_table_count; i++)
-        error = txn_require_bulk(txn, other->bulk_tables[i]);
+        error = txn_require_all_bulk(txn, other->bulk_tables[i].id);
     if (!error)
         error = spill_share(&txn->spilled_writes, &other->spilled_writes);
     txn->write_count += spill_key_count(&other->spilled_writes);

@@ -18,6 +18,11 @@ static engine_time now(struct engine *engine)
     return bulk_of(engine)->now;
 }
 
+static bool is_absorbing(struct engine *engine)
+{
+    return bulk_of(engine)->layer;
+}
+
 static int write_back(struct engine *engine)
 {
     return pool_write_back(bulk_of(engine)->pool);
@@ -70,7 +75,7 @@ static void count(struct engine *engine, counter_visitor *visit, void *context)
     visit(context, "bulk.inlined", bulk->inlined);
     visit(context, "bulk.buried", bulk->burials);
     visit(context, "bulk.instant_commits", bulk->layers);
-    visit(context, "bulk.absorbing", bulk->layer != NULL);
+    visit(context, "bulk.absorbing", is_absorbing(engine));
 }
 
 static void close_engine(struct engine *engine)
@@ -79,6 +84,7 @@ static void close_engine(struct engine *engine)
     doom_free_all(bulk->dooms);
     layer_release(bulk->layer);
     layer_collect(bulk);
+    spill_clear(&bulk->previewed);
     pool_close(bulk->pool);
     free(bulk->kept.ids);
     free(bulk);
@@ -93,6 +99,7 @@ static const struct engine_ops bulk_ops = {
     .pre_commit = bulk_pre_commit,
     .pre_commit_spill = bulk_pre_commit_spill,
     .absorb = bulk_absorb,
+    .is_absorbing = is_absorbing,
     .post_commit = bulk_post_commit,
     .abort = bulk_abort,
     .room = bulk_room,

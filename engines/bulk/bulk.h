@@ -11,8 +11,10 @@ MUST_CHECK int bulk_open(struct engine_home home, uint64_t pool_bytes,
 
 /* Reads all that replaying the changes will need, so that damage shows before any write. */
 MUST_CHECK int bulk_preview(struct engine *engine, struct slice changes);
-/* After replay: removes the files of transactions that never committed. */
+/* Between the previews and replay: removes the files of transactions that never committed. */
 MUST_CHECK int bulk_remove_strays(struct engine *engine);
-/* The bytes of the runs that are absorbed, and that a checkpoint would retire along with the log.
- */
+/* After replay: sets room aside for what is left to absorb, as far as there is any. */
+MUST_CHECK int bulk_end_replay(struct engine *engine);
+
+/* The bytes of the absorbed runs, which a checkpoint would retire along with the log. */
 uint64_t bulk_absorbed_bytes(struct engine *engine);

@@ -1,4 +1,4 @@
-/* The steps of a commit, and its replay. */
+/* The steps of a commit. */
 #include "engines/bulk/bulk_state.h"
 
 void bulk_abort(struct engine *engine)
@@ -73,69 +73,4 @@ int bulk_post_commit(struct engine *engine)
     bulk->now++;
     bulk_unlock(bulk);
     return 0;
-}
-
-int bulk_preview(struct engine *engine, struct slice changes)
-{
-    int status = 0;
-    if (spill_is_named_by(changes)) {
-        struct spill spill;
-        status = spill_open(&spill, bulk_of(engine)->home, changes);
-        spill_clear(&spill);
-        return status;
-    }
-    for (struct change change; status >= 0 && changes_next(&changes, &change);)
-        status = bulk_changed(engine, 0, change.key);
-    return status < 0 ? status : 0;
-}
-
-/* The last large commit stays a layer, so a restart does not wait for it to be absorbed. */
-static int replay_spill(struct bulk *bulk, engine_time time, struct slice names)
-{
-    struct spill spill = {0};
-    int error = bulk_absorb(&bulk->engine);
-    if (!error)
-        error = spill_open(&spill, bulk->home, names);
-    if (!error)
-        error = layer_stage(bulk, &spill, time);
-    if (!error)
-        layer_publish(bulk);
-    spill_clear(&spill);
-    return error;
-}
-
-/* Only a tombstone can hide what the layer has. */
-static int replay_over_layer(struct bulk *bulk, struct slice key, engine_time time)
-{
-    uint8_t bytes[TUPLE_HEADER_MAX];
-    struct btree_path path;
-    int error = bulk_store_dated(bulk, TREE_TOMBSTONES, time, key, slice_of(NULL, 0));
-    if (error)
-        return error;
-    error = btree_locate(&bulk->trees[TREE_MAIN], key, &path);
-    if (!error)
-        error = btree_store(
-            &path, tuple_encode(bytes, &(struct tuple){.flags = TUPLE_DELETED, .time = time}));
-    btree_release(&path);
-    return error;
-}
-
-static int replay_changes(struct bulk *bulk, engine_time time, struct slice changes)
-{
-    int status = 0;
-    for (struct change change; !status && changes_next(&changes, &change);) {
-        status = change.deleted ? layer_has_value(bulk, change.key) : 0;
-        if (status > 0)
-            status = replay_over_layer(bulk, change.key, time);
-        else if (!status)
-            status = bulk_install(bulk, &change, time);
-    }
-    return status;
-}
-
-int bulk_replay(struct engine *engine, engine_time time, struct slice changes)
-{
-    struct bulk *bulk = bulk_of(engine);
-    bulk->now = bulk->oldest = time;
-    return (spill_is_named_by(changes) ? replay_spill : replay_changes)(bulk, time, changes);
 }

@@ -1,8 +1,6 @@
 /* Instant commit. A large commit is its transaction's runs, which become visible all at once as a
  * layer over the main tree. They are absorbed afterwards, a key at a time between other commits.
  * There is one layer at most, and none in a checkpoint. */
-#include <stdio.h>
-
 #include "base/array.h"
 #include "engines/bulk/bulk_state.h"
 
@@ -185,29 +183,4 @@ void layer_checkpoint_published(struct bulk *bulk)
         memmove(kept->ids, kept->ids + kept->retiring, kept->count * sizeof *kept->ids);
     kept->absorbed_bytes -= kept->retiring_bytes;
     bulk_unlock(bulk);
-}
-
-static int remove_if_stray(void *context, const char *name)
-{
-    struct bulk *bulk = context;
-    char path[IO_PATH_MAX], kept_path[IO_PATH_MAX];
-    if (snprintf(path, sizeof path, BULK_SPILL_FOLDER "/%s", name) >= IO_PATH_MAX)
-        return 0;
-    for (size_t i = 0; i < bulk->kept.count; i++) {
-        run_path(bulk->kept.ids[i], kept_path);
-        if (strcmp(path, kept_path) == 0)
-            return 0;
-    }
-    io_remove(bulk->home.io, path);
-    return 0;
-}
-
-/* A copy of a store may have lost the folder for being empty. */
-int bulk_remove_strays(struct engine *engine)
-{
-    struct io *io = bulk_of(engine)->home.io;
-    int error = io_make_folder(io, BULK_SPILL_FOLDER);
-    if (!error)
-        error = io_sync_folder(io, engine_name(ENGINE_BULK));
-    return error ? error : io_list(io, BULK_SPILL_FOLDER, remove_if_stray, bulk_of(engine));
 }

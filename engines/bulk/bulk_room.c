@@ -173,7 +173,7 @@ int bulk_reserve(struct bulk *bulk, struct slice changes, bool frees)
     int error = btree_depth(&bulk->trees[TREE_MAIN], &depth);
     if (error)
         return error;
-    uint64_t kept = frees ? 0 : RESERVED_PAGES + bulk->owed_bytes / PAGE_BYTES;
+    uint64_t kept = (frees ? 0 : RESERVED_PAGES) + bulk->owed_bytes / PAGE_BYTES;
     uint64_t rough = rough_places(changes, depth) + places_for_dooms(bulk, depth);
     bool worth_trying = rough <= ROUGH_PAGES_MAX || rough + kept <= pool_free_places(bulk->pool);
     error = worth_trying ? pool_reserve(bulk->pool, rough + kept) : -ENOSPC;
@@ -215,10 +215,8 @@ int bulk_reserve_for_layer(struct bulk *bulk, const struct spill *spill)
         error = source.scan(source.self, (struct range){0}, FORWARD, survey_change, &survey);
         places = places_for(&survey.demand);
     }
-    if (!error)
-        error = pool_reserve(bulk->pool, places + RESERVED_PAGES);
-    bulk->owed_bytes = error ? 0 : places * PAGE_BYTES;
-    return error;
+    bulk->owed_bytes = places * PAGE_BYTES;
+    return error ? error : pool_reserve(bulk->pool, places + RESERVED_PAGES);
 }
 
 /* Enough for one small commit that does not make room. */
@@ -230,8 +228,10 @@ static uint64_t kept_places(void)
 /* An overwrite takes a new leaf, and a delta in pages that may be half full. */
 uint64_t bulk_room(struct engine *engine)
 {
-    uint64_t places = pool_free_places(bulk_of(engine)->pool);
-    return (places - min_u64(places, kept_places())) * PAGE_BYTES / 3;
+    struct bulk *bulk = bulk_of(engine);
+    uint64_t places = pool_free_places(bulk->pool);
+    uint64_t kept = kept_places() + bulk->owed_bytes / PAGE_BYTES;
+    return (places - min_u64(places, kept)) * PAGE_BYTES / 3;
 }
 
 int bulk_trim(struct engine *engine)

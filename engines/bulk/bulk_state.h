@@ -65,8 +65,9 @@ struct bulk {
     struct doom *staged_dooms;
     struct layer *staged_layer;
     struct layer *absorbed_layers; /* that a reader may still hold */
-    uint64_t owed_bytes;           /* of free places, that are meant for the layer */
+    _Atomic uint64_t owed_bytes;   /* of free places, that are meant for the layer */
     struct kept_runs kept;
+    struct spill previewed; /* the last large commit, which replay need not read again */
     uint8_t checkpoint_roots[TREE_COUNT * sizeof(page_id)];
 
     /* As of the last collection. */
@@ -121,6 +122,8 @@ int bulk_pre_commit(struct engine *engine, struct slice changes, bool frees, eng
 int bulk_pre_commit_spill(struct engine *engine, const struct spill *spill, engine_time *time);
 int bulk_post_commit(struct engine *engine);
 void bulk_abort(struct engine *engine);
+
+/* bulk_replay.c */
 int bulk_replay(struct engine *engine, engine_time time, struct slice changes);
 
 /* bulk_layer.c */
@@ -150,7 +153,7 @@ uint64_t bulk_room(struct engine *engine);
 int bulk_trim(struct engine *engine);
 /* For the writer. Makes sure of the places that the changes need, and may add to `staged_dooms`. */
 MUST_CHECK int bulk_reserve(struct bulk *bulk, struct slice changes, bool frees);
-/* The same for a layer. Sets `owed_bytes`. */
+/* The same for a layer. Sets `owed_bytes`, also when it fails. */
 MUST_CHECK int bulk_reserve_for_layer(struct bulk *bulk, const struct spill *spill);
 /* For the writer. Makes sure that a step of the collector leaves the places that dooms need; and,
  * if it `grows` a tree, those that deleting needs. */

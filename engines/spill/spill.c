@@ -74,7 +74,7 @@ static int note_start(void *context, const struct change *change)
     return VISIT_STOP;
 }
 
-int spill_add(struct spill *spill, struct source batch)
+static int add_batch(struct spill *spill, struct source batch, bool may_merge)
 {
     struct run *newest = spill->count ? spill->runs[spill->count - 1] : NULL;
     struct start start = {.bound = newest ? run_last_key(newest) : slice_of(NULL, 0)};
@@ -84,13 +84,18 @@ int spill_add(struct spill *spill, struct source batch)
     /* So a load in key order, or one large record, makes one run. */
     if (newest && start.above_bound && newest->holders == 1 && !newest->kept)
         return run_extend(newest, batch);
-    error = merge_if_due(spill);
+    error = may_merge ? merge_if_due(spill) : 0;
     if (!error)
         error = ARRAY_RESERVE(spill->runs, spill->capacity, spill->count + 1);
     if (!error)
         error = write_run(spill, batch, &spill->runs[spill->count]);
     spill->count += !error;
     return error;
+}
+
+int spill_add(struct spill *spill, struct source batch)
+{
+    return add_batch(spill, batch, true);
 }
 
 static int scan_changes(void *self, UNUSED struct range range, UNUSED enum direction direction,
@@ -105,7 +110,7 @@ static int scan_changes(void *self, UNUSED struct range range, UNUSED enum direc
 
 int spill_add_changes(struct spill *spill, struct slice changes)
 {
-    return spill_add(spill, (struct source){scan_changes, &changes});
+    return add_batch(spill, (struct source){scan_changes, &changes}, false);
 }
 
 int spill_share(struct spill *spill, const struct spill *other)
@@ -162,6 +167,15 @@ bool spill_is_named_by(struct slice changes)
 {
     struct change first;
     return changes_next(&changes, &first) && first.key.data[0] == SPILL_NAME_TAG;
+}
+
+bool spill_has_names(const struct spill *spill, struct slice names)
+{
+    struct buffer own = {0};
+    spill_append_names(spill, &own);
+    bool same = slice_equal(buffer_slice(&own), names);
+    buffer_free(&own);
+    return same;
 }
 
 int spill_open(struct spill *spill, struct engine_home home, struct slice names)

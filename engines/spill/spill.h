@@ -30,7 +30,7 @@ void spill_clear(struct spill *spill);
 
 /* Lays all of `batch` over the spill. A failure leaves the keys and values as they were. */
 MUST_CHECK int spill_add(struct spill *spill, struct source batch);
-/* The same for changes in memory. */
+/* The same for changes in memory, at a cost that depends on them alone. */
 MUST_CHECK int spill_add_changes(struct spill *spill, struct slice changes);
 /* Lays the runs of `other` over it, without a copy. */
 MUST_CHECK int spill_share(struct spill *spill, const struct spill *other);
@@ -50,5 +50,7 @@ MUST_CHECK int spill_sync(struct spill *spill);
 void spill_append_names(const struct spill *spill, struct buffer *changes);
 /* Whether a commit's changes are such names. */
 bool spill_is_named_by(struct slice changes);
+/* Without memory it may say no. */
+bool spill_has_names(const struct spill *spill, struct slice names);
 /* Reads and verifies the runs that are named. Call spill_clear() afterwards in any case. */
 MUST_CHECK int spill_open(struct spill *spill, struct engine_home home, struct slice names);

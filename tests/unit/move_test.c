@@ -185,7 +185,7 @@ static void fill_hot_engine(struct trial *trial)
     for (int i = 0; !error; i++) {
         char name[24];
         struct txn *txn = begin(&trial->fixture, TXN_SNAPSHOT);
-        put_number(txn, HOT_TABLE, name_of(name, i), i);
+        put_number(txn, HOT_TABLE, name_of(name, KEYS + i), i);
         error = finish(txn);
     }
     CHECK_EQUAL(error, -ENOSPC);
@@ -207,6 +207,23 @@ TEST(one_that_cannot_fit_is_refused_or_turns_back)
     }
 }
 
+TEST(a_table_that_leaves_a_full_hot_engine_takes_writes)
+{
+    struct trial trial;
+    struct key key;
+    uint8_t bytes[1000];
+    prepare(&trial, ENGINE_BULK, 512 * KIB);
+    struct txn *keeper = begin(&trial.fixture, TXN_SNAPSHOT);
+    fill_hot_engine(&trial);
+    CHECK_EQUAL(move_start(&trial.move), 1);
+    struct txn *txn = begin(&trial.fixture, TXN_SNAPSHOT);
+    CHECK_OK(txn_put(txn, text_key(&key, trial.table, "0399"), fill_bytes(bytes, sizeof bytes, 1),
+                     TXN_CHECKED));
+    CHECK_OK(finish(txn));
+    txn_end(keeper);
+    fixture_free(&trial.fixture);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -215,6 +232,7 @@ int main(void)
         cmocka_unit_test(a_move_causes_no_conflict_and_hides_none),
         cmocka_unit_test(it_resumes_after_a_crash),
         cmocka_unit_test(one_that_cannot_fit_is_refused_or_turns_back),
+        cmocka_unit_test(a_table_that_leaves_a_full_hot_engine_takes_writes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -299,6 +299,52 @@ TEST(it_conflicts_if_its_table_has_gone_to_the_hot_engine)
     fixture_free(&fixture);
 }
 
+TEST(a_commit_under_the_latch_does_not_wait_for_the_last_to_be_absorbed)
+{
+    struct fixture fixture;
+    struct txn *txn;
+    start(&fixture, 1);
+    CHECK_OK(finish(write_many(&fixture, TXN_SNAPSHOT, 0)));
+    CHECK_OK(txn_begin(fixture.manager, TXN_ALONE, TXN_SNAPSHOT, &txn));
+    for (size_t i = 0; i < 400; i += 2)
+        put_number(txn, BULK_TABLE, name_of(&(struct name){0}, i), (int64_t)i);
+    CHECK_OK(finish(txn));
+    CHECK_EQUAL(fixture_counter(&fixture, "bulk.instant_commits"), 1);
+    CHECK_EQUAL(fixture_counter(&fixture, "bulk.absorbing"), 1);
+    fixture_free(&fixture);
+}
+
+TEST(others_cannot_take_the_room_of_a_recovered_commit)
+{
+    struct fixture fixture;
+    struct key key;
+    uint8_t bytes[4000];
+    fixture_init(&fixture, 1);
+    fixture.sim->capacity = 24 * MIB;
+    fixture.options.spill_bytes = MIB;
+    fixture_start(&fixture);
+    struct txn *txn = begin(&fixture, TXN_SNAPSHOT);
+    for (size_t i = 0; i < 1000; i++)
+        CHECK_OK(txn_put(txn, text_key(&key, BULK_TABLE, name_of(&(struct name){0}, i)),
+                         fill_bytes(bytes, sizeof bytes, i), TXN_BLIND));
+    CHECK_OK(finish(txn));
+    CHECK_OK(fixture_flush(&fixture));
+    fixture_crash(&fixture);
+    fixture.manager->make_room = NULL;
+    int error = 0;
+    for (size_t i = 1000; !error; i++) {
+        txn = begin(&fixture, TXN_SNAPSHOT);
+        CHECK_OK(txn_put(txn, text_key(&key, BULK_TABLE, name_of(&(struct name){0}, i)),
+                         fill_bytes(bytes, sizeof bytes, i), TXN_BLIND));
+        error = finish(txn);
+        CHECK_OK(fixture_flush(&fixture));
+    }
+    CHECK_EQUAL(error, -ENOSPC);
+    CHECK_EQUAL(fixture_counter(&fixture, "bulk.absorbing"), 1);
+    CHECK_OK(manager_absorb(fixture.manager));
+    fixture_free(&fixture);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -310,6 +356,8 @@ int main(void)
         cmocka_unit_test(what_has_left_memory_is_still_validated),
         cmocka_unit_test(a_small_transaction_conflicts_with_a_commit_that_is_not_absorbed_yet),
         cmocka_unit_test(it_conflicts_if_its_table_has_gone_to_the_hot_engine),
+        cmocka_unit_test(a_commit_under_the_latch_does_not_wait_for_the_last_to_be_absorbed),
+        cmocka_unit_test(others_cannot_take_the_room_of_a_recovered_commit),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
