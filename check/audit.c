@@ -6,11 +6,13 @@
 #include "check/keys.h"
 #include "check/scratch.h"
 #include "fs/tree/tree.h"
+#include "txn/snapshot.h"
 
 enum note_kind {
     NOTE_INODE,   /* by its number: an entry has it */
     NOTE_CONTENT, /* by its id: a record has it */
     NOTE_ROOTED,  /* by table and inode number: the folder's parents lead to the root */
+    NOTE_MOVING,  /* by table: it has been audited, with its keys in both engines */
 };
 
 struct claim {
@@ -23,6 +25,7 @@ struct audit {
     const struct check_options *options;
     struct check_result *result;
     struct tree tree;
+    struct snapshot snapshot; /* the tree's, engine by engine */
     struct scratch notes;
     uint64_t keys;
     struct folder last_parent; /* entries come folder by folder, and chunks content by content */
@@ -251,7 +254,7 @@ static int audit_route(struct audit *audit, struct slice key, struct slice value
     uint64_t table = key_table(slice_skip(key, 2));
     uint8_t again[CATALOG_ROUTE_KEY_MAX];
     bool sound = table != CATALOG_TABLE && slice_equal(key, catalog_route_key(again, table)) &&
-                 value.size == 1 && value.data[0] < ENGINE_COUNT;
+                 value.size == 1 && value.data[0] < CATALOG_ROUTE_COUNT;
     int found = sound ? folder_has(audit, (struct folder){table, table}, TAG_HEAD) : 0;
     if (found)
         return found < 0 ? found : 0;
@@ -287,24 +290,60 @@ static int audit_key(void *context, struct slice key, struct slice value)
 }
 
 /* The entries come first, as they say which chunks there may be. */
-static int audit_table(struct audit *audit, enum engine_kind kind, uint64_t table)
+static int audit_keys(struct audit *audit, uint64_t table)
 {
     struct txn *txn = audit->tree.txn;
-    enum engine_kind route = ENGINE_COUNT;
-    int error = txn_table_engine(txn, table, &route);
-    if (error && error != -ENOENT)
-        return error;
-    if (route != kind) {
-        buffer_printf(&audit->subject, "the %s engine has keys of table %" PRIu64 ",",
-                      engine_name(kind), table);
-        return complain(audit, error ? "which does not exist" : "which is in the other engine");
-    }
     struct key_range range;
     audit->last_orphan = 0;
-    error = txn_scan(txn, keys_names_of(&range, table), FORWARD, TXN_UNTRACKED, audit_key, audit);
+    int error =
+        txn_scan(txn, keys_names_of(&range, table), FORWARD, TXN_UNTRACKED, audit_key, audit);
     return error ? error
                  : txn_scan(txn, keys_chunks_of(&range, table), FORWARD, TXN_UNTRACKED, audit_key,
                             audit);
+}
+
+static int audit_not_in_bulk(void *context, struct slice key, UNUSED struct slice value)
+{
+    struct audit *audit = context;
+    struct engine *bulk = audit->manager->engines[ENGINE_BULK];
+    struct engine_value twin;
+    int error = bulk->ops->get(bulk, snapshot_time(&audit->snapshot, ENGINE_BULK), key, &twin);
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    buffer_append_text(&audit->subject, "the key ");
+    quote_append(&audit->subject, key);
+    return complain(audit, "of a moving table is in both engines");
+}
+
+/* Either engine leads here, and the transaction reads both as one. */
+static int audit_moving_table(struct audit *audit, uint64_t table)
+{
+    struct note note = {NOTE_MOVING, table, 0};
+    int done = scratch_recall(&audit->notes, note, NULL, 0);
+    if (done)
+        return done < 0 ? done : 0;
+    struct key_range range;
+    int error = scratch_note(&audit->notes, note, NULL, 0);
+    if (!error)
+        error = snapshot_scan_engine(&audit->snapshot, ENGINE_HOT, table_range(&range, table),
+                                     FORWARD, audit_not_in_bulk, audit);
+    return error ? error : audit_keys(audit, table);
+}
+
+static int audit_table(struct audit *audit, enum engine_kind kind, uint64_t table)
+{
+    struct route route;
+    int error = snapshot_route(&audit->snapshot, table, &route);
+    if (error)
+        return error;
+    if (route.moving)
+        return audit_moving_table(audit, table);
+    if (route.kind == kind)
+        return audit_keys(audit, table);
+    buffer_printf(&audit->subject, "the %s engine has keys of table %" PRIu64 ",",
+                  engine_name(kind), table);
+    return complain(audit, route.kind == ENGINE_COUNT ? "which does not exist"
+                                                      : "which is in the other engine");
 }
 
 static int audit_engine(struct audit *audit, enum engine_kind kind)
@@ -329,8 +368,11 @@ int audit_tree(struct manager *manager, const struct check_options *options,
     int error = scratch_open(&audit.notes, options);
     if (!error)
         error = tree_begin(&audit.tree, manager, TXN_AT_NEWEST, TXN_SNAPSHOT);
+    if (!error)
+        audit.snapshot = (struct snapshot){manager, .anchor = txn_anchor(audit.tree.txn)};
     for (int kind = 0; !error && kind < ENGINE_COUNT; kind++)
         error = audit_engine(&audit, kind);
+    snapshot_free(&audit.snapshot);
     tree_end(&audit.tree);
     scratch_close(&audit.notes);
     buffer_free(&audit.subject);

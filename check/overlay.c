@@ -13,11 +13,18 @@ struct node {
     struct shadow shadow;
 };
 
+/* One that was made, whether the base has it or not. */
+struct made_folder {
+    struct made_folder *next;
+    char path[IO_PATH_MAX];
+};
+
 struct overlay {
     struct io io;
     struct io *base;
     const char *temporary;
     struct node *nodes;
+    struct made_folder *folders;
 };
 
 struct overlay_file {
@@ -155,8 +162,31 @@ static int resize_file(struct io_file *file, uint64_t size)
     return shadow_resize(&file_of(file)->node->shadow, size);
 }
 
-/* A folder is just the start of its files' paths. */
-static int accept_folder(UNUSED struct io *io, UNUSED const char *path)
+static bool was_made(const struct overlay *self, const char *path)
+{
+    for (const struct made_folder *folder = self->folders; folder; folder = folder->next) {
+        if (strcmp(folder->path, path) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* Only a listing needs the folder. To a file it is just the start of its path. */
+static int make_folder(struct io *io, const char *path)
+{
+    struct overlay *self = overlay_of(io);
+    if (was_made(self, path))
+        return 0;
+    struct made_folder *folder = malloc(sizeof *folder);
+    if (!folder)
+        return -ENOMEM;
+    snprintf(folder->path, IO_PATH_MAX, "%s", path);
+    folder->next = self->folders;
+    self->folders = folder;
+    return 0;
+}
+
+static int sync_folder(UNUSED struct io *io, UNUSED const char *path)
 {
     return 0;
 }
@@ -185,6 +215,8 @@ static int list_folder(struct io *io, const char *path, io_name_visitor *visit, 
     size_t length = strlen(listing.prefix);
     int error =
         self->base ? self->base->ops->list(self->base, path, list_if_uncovered, &listing) : 0;
+    if (error == -ENOENT && was_made(self, path))
+        error = 0;
     for (struct node *node = self->nodes; !error && node; node = node->next) {
         if (node->path[0] && strncmp(node->path, listing.prefix, length) == 0 &&
             !strchr(node->path + length, '/'))
@@ -235,8 +267,8 @@ static const struct io_ops overlay_ops = {
     .sync = sync_file,
     .size = measure_file,
     .resize = resize_file,
-    .make_folder = accept_folder,
-    .sync_folder = accept_folder,
+    .make_folder = make_folder,
+    .sync_folder = sync_folder,
     .list = list_folder,
     .rename = rename_file,
     .remove = remove_file,
@@ -269,6 +301,10 @@ void overlay_close(struct io *io)
         next = node->next;
         shadow_destroy(&node->shadow);
         free(node);
+    }
+    for (struct made_folder *folder = self->folders, *next; folder; folder = next) {
+        next = folder->next;
+        free(folder);
     }
     free(self);
 }

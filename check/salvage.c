@@ -47,6 +47,8 @@ static int build(struct salvage *salvage, struct io *io, struct check_result *re
     if (!error)
         error = list_lost_commits(salvage);
     if (!error)
+        error = salvage_settle_moves(salvage);
+    if (!error)
         error = salvage_tables(salvage);
     if (!error)
         error = refuge_finish(&salvage->refuge);

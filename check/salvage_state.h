@@ -13,6 +13,13 @@ enum salvage_note {
     NOTE_FOLDER,  /* by old table and inode number: the new folder */
     NOTE_CONTENT, /* by old table and content id: a record has taken its chunks */
     NOTE_WAITING, /* by turn: an old folder whose entries have yet to be copied */
+    NOTE_HOME,    /* by old table: its `struct home` */
+};
+
+/* Where all keys of a table are gathered. */
+struct home {
+    uint64_t kind;
+    uint64_t gap_serial; /* no younger folder or content can have been in a gap */
 };
 
 struct salvage {
@@ -21,6 +28,7 @@ struct salvage {
     struct scratch notes;
     struct refuge refuge;
     enum engine_kind kind; /* of the table that is being copied */
+    uint64_t gap_serial;   /* likewise */
     uint64_t next_turn;
     uint64_t turns;
 };
@@ -31,14 +39,21 @@ static inline struct scratch *salvage_keys(struct salvage *salvage)
     return &salvage->copies[salvage->kind];
 }
 
-/* Returns a gap in `range`, which holds keys of the folder or content `serial`; or NULL. What is
- * younger than the checkpoint was never in it. */
+/* Returns a gap in `range`, which holds keys of the folder or content `serial`; or NULL. */
 static inline const struct range *salvage_gap(const struct salvage *salvage, uint64_t serial,
                                               struct range range)
 {
     const struct surveyed_engine *engine = &salvage->survey.engines[salvage->kind];
-    return serial > engine->mark.serial ? NULL : gaps_meeting(&engine->gaps, range);
+    return serial > salvage->gap_serial ? NULL : gaps_meeting(&engine->gaps, range);
 }
+
+/* salvage_moves.c */
+
+/* Gives each table a home, and brings the keys of one that was moving together there. */
+MUST_CHECK int salvage_settle_moves(struct salvage *salvage);
+/* Returns 1 if the table is to be taken from the keys of `kind`, and then sets `gap_serial`; else 0
+ * or an error. */
+MUST_CHECK int salvage_enter_table(struct salvage *salvage, uint64_t table);
 
 /* salvage_tables.c: copies everything. */
 MUST_CHECK int salvage_tables(struct salvage *salvage);

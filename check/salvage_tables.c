@@ -5,26 +5,6 @@
 
 typedef int table_visitor(struct salvage *salvage, struct folder table);
 
-/* Returns 1 if the engine has keys of the table, 0 or an error. */
-static int holds(struct salvage *salvage, enum engine_kind kind, uint64_t table)
-{
-    uint64_t next = table;
-    int status = keys_next_table(salvage->copies[kind].engine, &next);
-    return status > 0 ? next == table : status == -EILSEQ ? 0 : status;
-}
-
-/* Both engines have a table that moved between the commits that they have reached. Either copy is
- * whole. Returns 1 for the one to take, 0 or an error. */
-static int is_chosen(struct salvage *salvage, uint64_t table)
-{
-    int doubled = holds(salvage, !salvage->kind, table);
-    if (doubled <= 0)
-        return doubled ? doubled : 1;
-    const struct surveyed_engine *engines = salvage->survey.engines;
-    bool bulk_is_later = engines[ENGINE_BULK].reached.tick > engines[ENGINE_HOT].reached.tick;
-    return salvage->kind == (bulk_is_later ? ENGINE_BULK : ENGINE_HOT);
-}
-
 static int each_table(struct salvage *salvage, table_visitor *visit)
 {
     for (salvage->kind = 0; salvage->kind < ENGINE_COUNT; salvage->kind++) {
@@ -32,7 +12,7 @@ static int each_table(struct salvage *salvage, table_visitor *visit)
         int status;
         for (uint64_t table = CATALOG_TABLE + 1; (status = keys_next_table(engine, &table)) > 0;
              table++) {
-            status = is_chosen(salvage, table);
+            status = salvage_enter_table(salvage, table);
             if (status > 0)
                 status = visit(salvage, (struct folder){table, table});
             if (status < 0)

@@ -35,12 +35,17 @@ int scratch_apply(struct scratch *scratch, struct slice changes)
     return scratch->engine->ops->replay(scratch->engine, now(scratch) + 1, changes);
 }
 
-int scratch_put(struct scratch *scratch, struct slice key, struct slice value)
+int scratch_change(struct scratch *scratch, const struct change *change)
 {
     buffer_reset(&scratch->change);
-    changes_append(&scratch->change, &(struct change){key, value, false});
+    changes_append(&scratch->change, change);
     int error = buffer_status(&scratch->change);
     return error ? error : scratch_apply(scratch, buffer_slice(&scratch->change));
+}
+
+int scratch_put(struct scratch *scratch, struct slice key, struct slice value)
+{
+    return scratch_change(scratch, &(struct change){key, value, false});
 }
 
 int scratch_get(struct scratch *scratch, struct slice key, struct engine_value *value)

@@ -17,6 +17,7 @@ MUST_CHECK int scratch_open(struct scratch *scratch, const struct check_options 
 void scratch_close(struct scratch *scratch);
 
 MUST_CHECK int scratch_apply(struct scratch *scratch, struct slice changes);
+MUST_CHECK int scratch_change(struct scratch *scratch, const struct change *change);
 MUST_CHECK int scratch_put(struct scratch *scratch, struct slice key, struct slice value);
 /* Returns -ENOENT if the key is absent. */
 MUST_CHECK int scratch_get(struct scratch *scratch, struct slice key, struct engine_value *value);

@@ -1,5 +1,6 @@
 #include "check/survey.h"
 
+#include "catalog/catalog_keys.h"
 #include "check/overlay.h"
 
 static void count_and_pass_on(void *context, enum report_level level, const char *message)
@@ -52,10 +53,9 @@ static int load_catalog(struct survey *survey, struct buffer *items)
 }
 
 /* The other files outvote the catalog on which store this is. */
-static int read_catalog(struct survey *survey)
+static int read_catalog(struct survey *survey, struct buffer *items)
 {
-    struct buffer items = {0};
-    int error = load_catalog(survey, &items);
+    int error = load_catalog(survey, items);
     if (!error)
         error = survey_identify(survey);
     if (!error && survey->has_catalog && survey->catalog.store_id != survey->store_id) {
@@ -65,8 +65,21 @@ static int read_catalog(struct survey *survey)
     if (!survey->has_catalog)
         survey->catalog = (struct catalog_stamp){0};
     else if (!error && survey->copies)
-        error = scratch_apply(&survey->copies[ENGINE_HOT], buffer_slice(&items));
-    buffer_free(&items);
+        error = scratch_apply(&survey->copies[ENGINE_HOT], buffer_slice(items));
+    return error;
+}
+
+/* A hot log that ends early has put older routes over the catalog's. Only the latest tell of a move
+ * that the bulk engine may have got into. */
+static int restore_routes(struct survey *survey, struct slice items)
+{
+    if (!survey->copies || survey->catalog.anchor.tick <= survey->engines[ENGINE_HOT].reached.tick)
+        return 0;
+    int error = 0;
+    for (struct change item; !error && changes_next(&items, &item);) {
+        if (item.key.size > 1 && item.key.data[1] == CATALOG_ROUTE_TAG)
+            error = scratch_change(&survey->copies[ENGINE_HOT], &item);
+    }
     return error;
 }
 
@@ -101,11 +114,17 @@ static int do_without_checkpoint(struct survey *survey, enum engine_kind kind)
 
 int survey_run(struct survey *survey)
 {
-    int error = read_catalog(survey);
+    struct buffer catalog = {0};
+    int error = read_catalog(survey, &catalog);
     for (int kind = 0; !error && kind < ENGINE_COUNT; kind++) {
         error = read_checkpoint(survey, kind);
         if (!error && !survey->engines[kind].has_checkpoint)
             error = do_without_checkpoint(survey, kind);
     }
-    return error ? error : survey_logs(survey);
+    if (!error)
+        error = survey_logs(survey);
+    if (!error)
+        error = restore_routes(survey, buffer_slice(&catalog));
+    buffer_free(&catalog);
+    return error;
 }

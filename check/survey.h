@@ -67,5 +67,11 @@ bool survey_log_is_complete(struct survey *survey, enum engine_kind kind);
 MUST_CHECK int survey_hot(struct survey *survey, struct checkpoint_reader *reader);
 MUST_CHECK int survey_bulk(struct survey *survey, struct checkpoint_reader *reader);
 
+/* survey_runs.c: the runs that a record of the bulk log names. Returns 1 if all are intact, and
+ * `runs` then has them; 0; or an error. Call spill_clear() afterwards in any case. */
+MUST_CHECK int survey_open_runs(struct survey *survey, struct slice names, struct spill *runs);
+/* Applies them to the copy of the bulk engine, if there is one. */
+MUST_CHECK int survey_copy_runs(struct survey *survey, const struct spill *runs);
+
 /* survey_logs.c */
 MUST_CHECK int survey_logs(struct survey *survey);

@@ -2,6 +2,7 @@
  * damage merely makes one. */
 #include "check/survey.h"
 #include "engines/log/log_reader.h"
+#include "engines/spill/spill.h"
 
 struct strand {
     struct surveyed_engine *engine;
@@ -19,6 +20,9 @@ struct walk {
     uint8_t placed; /* a bit for each engine of which it is known where its log starts */
     hot_time saved; /* the later checkpoint's anchor */
     hot_time last;  /* the last commit that is kept */
+
+    struct spill runs; /* that the bulk log's next record names */
+    bool lost_a_run;
 };
 
 static int stop(struct strand *strand, int error)
@@ -122,8 +126,50 @@ static int keep_part(struct walk *walk, enum engine_kind kind)
     strand->time = record->time;
     strand->engine->reached = record->anchor;
     struct scratch *copies = walk->survey->copies;
-    int error = copies ? scratch_apply(&copies[kind], record->changes) : 0;
+    int error = 0;
+    if (kind == ENGINE_BULK && spill_is_named_by(record->changes))
+        error = survey_copy_runs(walk->survey, &walk->runs);
+    else if (copies)
+        error = scratch_apply(&copies[kind], record->changes);
     return error ? error : advance(strand);
+}
+
+/* Returns 1 unless the bulk log's next record lacks a run; else 0 or an error. The runs of commits
+ * that the checkpoint holds are gone by right. */
+static int open_runs(struct walk *walk)
+{
+    const struct strand *strand = &walk->strands[ENGINE_BULK];
+    spill_clear(&walk->runs);
+    if (strand->record.anchor.tick <= strand->engine->mark.anchor.tick ||
+        !spill_is_named_by(strand->record.changes))
+        return 1;
+    return survey_open_runs(walk->survey, strand->record.changes, &walk->runs);
+}
+
+/* A commit without its runs ends the bulk log. The rest is read only to name further damage. */
+static int give_up_bulk_log(struct walk *walk)
+{
+    struct strand *strand = &walk->strands[ENGINE_BULK];
+    walk->lost_a_run = true;
+    int status = advance(strand);
+    while (status >= 0 && strand->has_record) {
+        status = open_runs(walk);
+        if (status >= 0)
+            status = advance(strand);
+    }
+    return status < 0 ? status : stop(strand, 0);
+}
+
+static int keep_commit(struct walk *walk, hot_time anchor, uint8_t present)
+{
+    int whole = present & 1 << ENGINE_BULK ? open_runs(walk) : 1;
+    if (whole <= 0)
+        return whole ? whole : give_up_bulk_log(walk);
+    walk->last.tick = max_u64(walk->last.tick, anchor.tick);
+    int error = 0;
+    for (int kind = 0; !error && kind < ENGINE_COUNT; kind++)
+        error = present & 1 << kind ? keep_part(walk, kind) : 0;
+    return error;
 }
 
 static int walk_to_hole(struct walk *walk)
@@ -133,9 +179,7 @@ static int walk_to_hole(struct walk *walk)
     for (uint8_t present; !error && (present = next_commit(walk, &record));) {
         if (is_hole(walk, record, present))
             break;
-        walk->last.tick = max_u64(walk->last.tick, record->anchor.tick);
-        for (int kind = 0; !error && kind < ENGINE_COUNT; kind++)
-            error = present & 1 << kind ? keep_part(walk, kind) : 0;
+        error = keep_commit(walk, record->anchor, present);
         if (!error)
             error = check_progress(walk->survey->options, "reading commits", walk->last.tick, 0);
     }
@@ -173,6 +217,7 @@ static void judge(struct walk *walk)
     struct survey *survey = walk->survey;
     bool has_both = walk->placed == (1 << ENGINE_COUNT) - 1;
     survey->commits_lost = has_both && walk->last.tick < survey->catalog.anchor.tick;
+    survey->commits_lost |= walk->lost_a_run;
     for (int kind = 0; kind < ENGINE_COUNT; kind++) {
         struct strand *strand = &walk->strands[kind];
         survey->commits_lost |= has_both && walk->last.tick < strand->reader.durable.tick;
@@ -193,6 +238,7 @@ int survey_logs(struct survey *survey)
     }
     if (!error)
         error = walk_to_hole(&walk);
+    spill_clear(&walk.runs);
     bool ended_at_hole[ENGINE_COUNT];
     for (int kind = 0; kind < ENGINE_COUNT; kind++)
         ended_at_hole[kind] = walk.strands[kind].segments && !walk.strands[kind].has_record;

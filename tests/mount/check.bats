@@ -277,6 +277,66 @@ no-table      which does not exist
 END
 }
 
+# ---- Large commits
+
+# Leaves commits 1 to 3 in the logs. Each writes both engines, and has its bulk part in runs.
+log_large_commits() {
+    local number
+    mount_store -o spill=64K
+    for number in 1 2 3; do
+        batch begin "put hot/count $number" "put bulk/count $number" \
+            "put bulk/fill commit-$number-$(printf %0100000d 0)" \
+            "del bulk/many/$(printf %0200d "$number")" commit
+    done
+    describe_tree "$MNT" > description
+    kill_daemon
+}
+
+run_with() {
+    (cd "$STORE" && grep -l "$1" bulk/spill/*)
+}
+
+@test "commits in runs are checked, and salvaged whole" {
+    log_large_commits
+    assert_equal "$(segment_with commit-2-)" ""
+    put store/bulk/spill/00000000ffffffff "no commit names this"
+    before=$(fingerprint)
+    run -0 "$TANDEMFS" check store
+    assert_output --partial "2010 records"
+    assert_equal "$(fingerprint)" "$before"
+    salvage 0
+    assert_equal "$(describe_tree "$MNT")" "$(< description)"
+}
+
+@test "a damaged run is named, and costs the commits from there on in both engines" {
+    log_large_commits
+    second=$(run_with commit-2-)
+    third=$(run_with commit-3-)
+    cp "store/$second" whole
+    while IFS='|' read -r action message; do
+        cp whole "store/$second"
+        $action
+        assert_damaged "store/$second is damaged at offset $message"
+    done <<END
+rm store/$second|0: the file is missing
+truncate -s 1000 store/$second|40: the file is too short
+damage flip $second 8|0: the header's checksum is wrong
+cp store/$third store/$second|24: it is another run than its name says
+damage flip $second 100|40: a block's checksum is wrong
+END
+    rm "store/$third"
+    assert_damaged "$second is damaged" "$third is damaged" "found 2 problems"
+    salvage 1
+    assert_line --regexp '^lost: the commits after commit [0-9]+ are lost$'
+    assert_count 1
+}
+
+@test "a copy may lack the empty folder for runs" {
+    rmdir store/bulk/spill
+    run -0 "$TANDEMFS" check store
+    assert_missing store/bulk/spill
+}
+
 # ---- Salvage
 
 @test "the salvage of a sound store is a copy, with engines and attributes" {
@@ -289,7 +349,7 @@ END
 
 @test "a damaged leaf costs only its records" {
     damage flip bulk/pages $(($(damage page 0 bulk-record) + 5000))
-    assert_salvages_all_but 7
+    assert_salvages_all_but 8
     assert_line --regexp '^lost: bulk/many: names from [0-9]+ before [0-9]+ may be missing$'
 }
 

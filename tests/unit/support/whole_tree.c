@@ -136,3 +136,41 @@ void whole_tree_check(struct fixture *fixture)
     tree_end(&census.tree);
     skiplist_free_all(&census.inodes);
 }
+
+struct description {
+    struct tree *tree;
+    struct folder folder;
+    struct buffer *text;
+};
+
+static int describe_entry(void *context, struct slice name, mode_t type, uint64_t ino)
+{
+    struct description *outer = context;
+    struct description inner = {outer->tree, subfolder(outer->folder, ino), outer->text};
+    struct place place = {outer->folder, name};
+    struct entry entry;
+    CHECK_OK(tree_lookup(inner.tree, place, &entry));
+    tree_append_path(inner.tree, place, inner.text);
+    if (!S_ISDIR(type)) {
+        uint8_t bytes[SEALED_SIZE_MAX];
+        size_t size = min_u64(entry.attributes.size, sizeof bytes);
+        CHECK_OK(content_read(inner.tree, place.folder.table, &entry, 0, size, bytes));
+        buffer_printf(inner.text, " record %o %" PRIu64 " %" PRIx64 "\n", entry.attributes.mode,
+                      entry.attributes.size, checksum(slice_of(bytes, size), 0));
+        return 0;
+    }
+    enum engine_kind kind;
+    CHECK_OK(txn_table_engine(inner.tree->txn, inner.folder.table, &kind));
+    buffer_printf(inner.text, " %s %o\n", engine_name(kind), entry.attributes.mode);
+    return tree_list(inner.tree, inner.folder, slice_of(NULL, 0), FORWARD, describe_entry, &inner);
+}
+
+void whole_tree_describe(struct fixture *fixture, struct buffer *text)
+{
+    struct tree tree;
+    CHECK_OK(tree_begin(&tree, fixture->manager, TXN_AT_NEWEST, TXN_SNAPSHOT));
+    CHECK_OK(tree_list(&tree, ROOT_FOLDER, slice_of(NULL, 0), FORWARD, describe_entry,
+                       &(struct description){&tree, ROOT_FOLDER, text}));
+    CHECK_OK(buffer_status(text));
+    tree_end(&tree);
+}
