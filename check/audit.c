@@ -124,7 +124,8 @@ static int audit_parent(struct audit *audit, struct folder folder)
 static int audit_subfolder(struct audit *audit, struct place place, uint64_t ino)
 {
     struct head head;
-    ++*(place.folder.table == CATALOG_TABLE ? &audit->result->tables : &audit->result->folders);
+    if (!is_procs_table(place))
+        ++*(place.folder.table == CATALOG_TABLE ? &audit->result->tables : &audit->result->folders);
     int found = fetch_head(audit, subfolder(place.folder, ino), &head);
     if (found <= 0)
         return found ? found : complain_of_place(audit, place, "is a folder without a head");

@@ -7,7 +7,8 @@ bool keys_name_is_valid(struct folder folder, struct slice name)
     return name.size > 0 && name.size <= NAME_MAX && !memchr(name.data, '/', name.size) &&
            !memchr(name.data, '\0', name.size) && !slice_equal(name, slice_text(".")) &&
            !slice_equal(name, slice_text("..")) &&
-           (folder.table != CATALOG_TABLE || name.data[0] != '.');
+           (folder.table != CATALOG_TABLE || name.data[0] != '.' ||
+            is_procs_table((struct place){folder, name}));
 }
 
 bool keys_parse(struct slice key, struct key_parts *parts, uint64_t *index)

@@ -65,7 +65,8 @@ int salvage_make_folder(struct salvage *salvage, struct folder old, struct place
     refuge_renumber(refuge, &entry);
     struct folder new = subfolder(place.folder, entry.attributes.ino);
     bool is_table = place.folder.table == CATALOG_TABLE;
-    ++*(is_table ? &refuge->result->tables : &refuge->result->folders);
+    if (!is_procs_table(place))
+        ++*(is_table ? &refuge->result->tables : &refuge->result->folders);
     error = scratch_note(&salvage->notes, (struct note){NOTE_FOLDER, old.table, old.ino}, &new,
                          sizeof new);
     if (!error)

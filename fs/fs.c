@@ -13,6 +13,8 @@ static int ensure_root(struct fs *fs)
     int error = tree_begin(&tree, fs->manager, TXN_ALONE, TXN_SNAPSHOT);
     if (!error)
         error = tree_ensure_root(&tree, fs->owner);
+    if (!error && !fs->options->read_only)
+        error = tree_ensure_procs(&tree);
     if (!error)
         error = tree_commit(&tree);
     if (!error)
@@ -51,7 +53,8 @@ int fs_init(struct fs *fs, const struct daemon_options *options, struct store *s
         return -ENOMEM;
     fs->outside->owner = fs->owner.uid;
     fs->root->lookups = 1;
-    return ensure_root(fs);
+    int error = procs_open(PROC_LIMITS, &fs->procs);
+    return error ? error : ensure_root(fs);
 }
 
 /* Two threads, since the one for records may wait at the gate for a view that has to expire. */
@@ -82,6 +85,7 @@ void fs_destroy(struct fs *fs, bool all_closed)
     LIST_EACH(struct node, node, &fs->loose_nodes, link)
         free(node);
     views_destroy(&fs->views);
+    procs_close(fs->procs);
     if (fs->outside)
         view_destroy(fs->outside);
 }

@@ -10,6 +10,7 @@
 #include "fs/batch/quota.h"
 #include "fs/daemon.h"
 #include "fs/order.h"
+#include "fs/procs/procs.h"
 #include "fs/views.h"
 #include "recovery/store.h"
 
@@ -30,6 +31,7 @@ struct fs {
     _Atomic size_t node_count; /* in all views */
     bool cannot_prune;         /* the kernel is too old; for the sweep alone */
     struct quota quota;
+    struct procs *procs;
     struct order order;
     _Atomic size_t held_replies;
     struct ticker transaction_sweeper;

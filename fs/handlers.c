@@ -41,9 +41,10 @@ static void on_lookup(fuse_req_t request, fuse_ino_t id, const char *name)
 {
     struct op op;
     struct node *parent = start(&op, request, id);
-    op_finish(&op, parent->control                  ? parent->control->lookup(&op, parent, name)
-                   : control_reserves(parent, name) ? control_lookup(&op, parent->view, name)
-                                                    : names_lookup(&op, parent, name));
+    bool is_control = control_reserves(parent, name) && strcmp(name, PROCS_TABLE) != 0;
+    op_finish(&op, parent->control ? parent->control->lookup(&op, parent, name)
+                   : is_control    ? control_lookup(&op, parent->view, name)
+                                   : names_lookup(&op, parent, name));
 }
 
 static void forget(struct op *op, fuse_ino_t id, uint64_t count)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "fs/batch/quota.h"
+#include "fs/procs/procs.h"
 #include "fs/tree/access.h"
 
 struct batch;
@@ -20,6 +21,7 @@ struct batch_options {
     bool keeps_replies;
     bool guards_rights; /* as in a tree */
     uint32_t timeout_seconds;
+    struct procs *procs; /* needed if the store has procedures */
 };
 
 MUST_CHECK int batch_open(const struct batch_options *options, struct batch **out);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "fs/batch/batch.h"
+#include "fs/batch/call.h"
 #include "fs/batch/script.h"
-#include "fs/batch/verbs.h"
 
 enum batch_phase {
     PHASE_IDLE,
@@ -52,6 +52,8 @@ struct batch {
     bool counted; /* in the quota */
     struct script script;
     struct trail trail;
+    struct call_memory call_memory;
+    uint64_t call_steps; /* of its procedures, since it last began */
 };
 
 /* batch_replies.c */

@@ -2,11 +2,13 @@
  *
  * Lines run as they come, on the newest state and without a lock. If the commit then conflicts and
  * no reply has been read, they run once more under the commit latch, where nothing can interfere.
- * That stalls all other writers, so a large transaction first tries again without it. */
+ * That stalls all other writers, so a large transaction, or one whose procedures ran long, first
+ * tries again without it. */
 #include "fs/batch/batch_state.h"
 
 enum {
     LARGE_SCRIPT = 256 * 1024,
+    MANY_STEPS = 200 * 1000,
     UNLATCHED_RERUNS = 2, /* of a large one */
 };
 
@@ -54,6 +56,7 @@ static int begin_tree(struct batch *batch, enum txn_start start, enum txn_level 
     int error = tree_begin(&batch->tree, batch->options.manager, start, level);
     batch->tree.guards_rights = batch->options.guards_rights;
     buffer_reset(&batch->trail.path);
+    batch->call_steps = 0;
     return error;
 }
 
@@ -95,7 +98,9 @@ static int run(struct batch *batch, const struct line *line)
         .reason = &batch->reason,
     };
     txn_refresh(batch->tree.txn);
-    int error = verb_run(&context, line);
+    int error = line->verb == VERB_CALL ? call_run(&context, line, batch->options.procs,
+                                                   &batch->call_memory, &batch->call_steps)
+                                        : verb_run(&context, line);
     note_anchor(batch);
     if (error) {
         replies->bytes.size = size_before;
@@ -229,7 +234,9 @@ static int commit(struct batch *batch, const struct line *only, bool *failed_ear
     if (txn_write_count(batch->tree.txn) == 0)
         return 0;
     int error = commit_through_gate(batch);
-    int reruns = spool_size(&batch->script.spool) >= LARGE_SCRIPT ? UNLATCHED_RERUNS : 0;
+    bool large =
+        spool_size(&batch->script.spool) >= LARGE_SCRIPT || batch->call_steps >= MANY_STEPS;
+    int reruns = large ? UNLATCHED_RERUNS : 0;
     for (; error == -EBUSY && !batch->replies.seen && reruns > 0; reruns--) {
         error = run_again(batch, TXN_AT_NEWEST, only, failed_early);
         if (!error)
@@ -263,7 +270,8 @@ static int take_commit(struct batch *batch)
 static int take_lone_line(struct batch *batch, const struct line *line)
 {
     bool failed_early;
-    int error = begin(batch, &(struct words){.read_only = !verb_writes(line->verb)});
+    bool may_write = verb_writes(line->verb) || line->verb == VERB_CALL;
+    int error = begin(batch, &(struct words){.read_only = !may_write});
     if (!error)
         error = run(batch, line);
     if (!error)

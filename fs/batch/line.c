@@ -1,5 +1,6 @@
 #include "fs/batch/line.h"
 
+#include "base/bytes.h"
 #include "base/quote.h"
 #include "fs/batch/text.h"
 
@@ -10,6 +11,7 @@ enum operands {
     TAKES_COUNT = 8,
     TAKES_FROM = 16,
     TAKES_TARGET = 32,
+    TAKES_ARGUMENTS = 64,
 };
 
 static const struct {
@@ -33,6 +35,7 @@ static const struct {
     [VERB_DUMP] = {"dump", " FOLDER LIMIT [AFTER]", TAKES_PATH | TAKES_COUNT | TAKES_FROM},
     [VERB_MKDIR] = {"mkdir", " PATH", TAKES_PATH},
     [VERB_SYMLINK] = {"symlink", " PATH TARGET", TAKES_PATH | TAKES_TARGET},
+    [VERB_CALL] = {"call", " NAME [ARG...]", TAKES_PATH | TAKES_ARGUMENTS},
 };
 
 static enum verb find_verb(struct slice word)
@@ -61,6 +64,32 @@ static int take_name(struct slice *text, struct buffer *memory, struct slice *na
     return !error && runs_on ? -EINVAL : error;
 }
 
+int line_split_arguments(struct slice text, struct buffer *out)
+{
+    struct buffer memory = {0};
+    int error = 0;
+    while (!error && text_skip_space(text).size) {
+        struct slice argument;
+        uint8_t size[VARINT_MAX];
+        error = take_name(&text, &memory, &argument);
+        buffer_append(out, size, put_varint(size, argument.size) - size);
+        buffer_append_slice(out, argument);
+    }
+    buffer_free(&memory);
+    return error ? error : buffer_status(out);
+}
+
+/* Only one in quotes can be wrong. */
+static int check_arguments(struct line_parser *parser, struct slice text)
+{
+    int error = 0;
+    if (text.size && memchr(text.data, '"', text.size)) {
+        for (struct slice argument; !error && text.size;)
+            error = take_name(&text, &parser->from, &argument);
+    }
+    return error;
+}
+
 static int take_operands(struct line_parser *parser, struct slice text, struct line *line)
 {
     int operands = verbs[line->verb].operands;
@@ -69,6 +98,10 @@ static int take_operands(struct line_parser *parser, struct slice text, struct l
         error = take_name(&text, &parser->path, &line->path);
         if (!error && line->path.size == 0)
             error = -EINVAL;
+    }
+    if (!error && operands & TAKES_ARGUMENTS) {
+        line->text = text;
+        return check_arguments(parser, text);
     }
     if (!error && operands & TAKES_TEXT) {
         line->text = slice_skip(text, text.size > 0);

@@ -23,14 +23,15 @@ enum verb {
     VERB_DUMP,
     VERB_MKDIR,
     VERB_SYMLINK,
+    VERB_CALL,
 };
 
 struct line {
     enum verb verb;
-    struct slice path;
-    struct slice text; /* TEXT without its newline, FROM, AFTER or TARGET */
+    struct slice path; /* or NAME */
+    struct slice text; /* TEXT without its newline, FROM, AFTER, TARGET, or all ARGs */
     int64_t number;    /* INTEGER, N or LIMIT */
-    /* Where the N bytes of `putn` are. */
+    /* Where the N bytes of `putn` are. Without a spool they are `text`. */
     struct spool *spool;
     uint64_t spooled_at;
 };
@@ -47,7 +48,10 @@ struct line_parser {
 MUST_CHECK int line_parse(struct line_parser *parser, struct slice text, struct line *line,
                           struct buffer *reason);
 void line_parser_free(struct line_parser *parser);
+/* Appends each ARG of a `call` that was parsed: its size as a varint, and its bytes. */
+MUST_CHECK int line_split_arguments(struct slice text, struct buffer *out);
 
+/* A `call` may, but need not. */
 static inline bool verb_writes(enum verb verb)
 {
     return verb == VERB_PUT || verb == VERB_PUTN || verb == VERB_DEL || verb == VERB_ADD ||

@@ -55,7 +55,7 @@ static int check_path(struct target *target)
     for (struct slice name; (name = take_name(&path)).size; first = false) {
         if (slice_equal(name, slice_text("..")))
             return complain(target, -EINVAL, "a path may not contain ..");
-        if (first && name.data[0] == '.')
+        if (first && name.data[0] == '.' && !slice_equal(name, slice_text(PROCS_TABLE)))
             return complain(target, -EPERM, "names at the root that start with a dot are reserved");
     }
     return 0;
@@ -166,14 +166,14 @@ static int read_bytes(struct target *target, uint64_t offset, size_t size, uint8
 
 static int answer(struct target *target, const char *reply)
 {
-    if (target->context->reply)
+    if (target->context->reply && !target->context->found)
         buffer_append_text(target->context->reply, reply);
     return 0;
 }
 
 static int answer_number(struct target *target, int64_t number)
 {
-    if (target->context->reply)
+    if (target->context->reply && !target->context->found)
         buffer_printf(target->context->reply, "ok %" PRId64 "\n", number);
     return 0;
 }
@@ -182,7 +182,8 @@ static int check_reply_room(struct target *target, uint64_t size)
 {
     if (target->context->reply->size + size <= target->context->reply_max)
         return 0;
-    return complain(target, -E2BIG, "the replies that are not read yet would pass their limit");
+    return complain(target, -E2BIG,
+                    target->context->found ? "it is too large for a procedure" : VERB_REPLIES_FULL);
 }
 
 static int run_get(struct target *target)
@@ -202,6 +203,9 @@ static int write_spooled(struct target *target)
 {
     const struct line *line = target->line;
     uint64_t size = (uint64_t)line->number;
+    if (size && !line->spool)
+        return content_write(target->tree, target->place.folder.table, &target->entry, 0,
+                             line->text);
     int error = 0;
     for (uint64_t done = 0; !error && done < size;) {
         struct slice piece = {0};
@@ -383,8 +387,9 @@ static int add_name(void *context, struct slice name, UNUSED mode_t type, UNUSED
     struct names *names = context;
     int error = 0;
     if (names->target->context->reply) {
-        quote_append(&names->lines, name);
-        buffer_append_byte(&names->lines, '\n');
+        bool bare = names->target->context->found;
+        (bare ? buffer_append_slice : quote_append)(&names->lines, name);
+        buffer_append_byte(&names->lines, bare ? 0 : '\n');
         error = check_reply_room(names->target, names->lines.size);
     }
     return error ? error : ++names->count == names->target->line->number ? VISIT_STOP : 0;
@@ -394,6 +399,8 @@ static int run_scan(struct target *target)
 {
     const struct line *line = target->line;
     int error = walk(target, false);
+    if (!error && !target->exists && target->context->found)
+        return 0;
     if (error || !target->exists || !S_ISDIR(target->entry.attributes.mode))
         return error ? error : target->exists ? -ENOTDIR : -ENOENT;
     struct folder folder = subfolder(target->place.folder, target->entry.attributes.ino);
@@ -504,6 +511,8 @@ static int run_with(const struct verb_context *context, const struct line *line,
     target.complaint = NULL;
     target.culprit = (struct buffer){0};
     int error = runner(&target);
+    if (!error && context->found)
+        *context->found = target.exists;
     if (!error && context->reply)
         error = buffer_status(context->reply);
     if (error) {

@@ -19,7 +19,12 @@ struct verb_context {
     struct buffer *reply; /* NULL if nobody will read it */
     size_t reply_max;     /* it may grow to this size */
     struct buffer *reason;
+    /* Set for a procedure. The reply is then bare: a record's bytes, or names that each end in a
+     * NUL. This says whether the path existed, and a missing folder is an empty one. */
+    bool *found;
 };
+
+#define VERB_REPLIES_FULL "the replies that are not read yet would pass their limit"
 
 /* Runs the line with the caller's permissions, and appends its reply; or else the reason why it
  * failed. Then the transaction must not commit. */

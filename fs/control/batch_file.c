@@ -169,6 +169,7 @@ static int open_batch(struct op *op, UNUSED struct node *node, int flags)
         .read_only = fs->options->read_only,
         .keeps_replies = (flags & O_ACCMODE) == O_RDWR,
         .timeout_seconds = fs->options->txn_timeout_seconds,
+        .procs = fs->procs,
     };
     int error = op_caller(op, &file->caller);
     file->caller.umask = process_umask(op_thread(op));

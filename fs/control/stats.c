@@ -15,6 +15,10 @@ static int render_stats(struct op *op, UNUSED struct node *node, struct buffer *
     add_counter(text, "pid", (uint64_t)getpid());
     add_counter(text, "txns.open", fs->views.begun - ended + batch_files_sweep(fs));
     add_counter(text, "nodes", fs->node_count);
+    struct proc_counts procs = procs_counts(fs->procs);
+    add_counter(text, "procs.calls", procs.calls);
+    add_counter(text, "procs.failures", procs.failures);
+    add_counter(text, "procs.compiles", procs.compiles);
     store_count(fs->store, add_counter, text);
     return 0;
 }

@@ -53,9 +53,10 @@ static const struct control control_table = {
 static int lookup_table(struct op *op, struct node *node, const char *name)
 {
     struct entry entry;
-    int error = op_read(op, node->view);
+    struct place place = {ROOT_FOLDER, slice_text(name)};
+    int error = is_procs_table(place) ? -ENOENT : op_read(op, node->view);
     if (!error)
-        error = tree_find(op->tree, (struct place){ROOT_FOLDER, slice_text(name)}, &entry);
+        error = tree_find(op->tree, place, &entry);
     return error ? error : control_reply(op, node->view, &control_table, entry.attributes.ino);
 }
 

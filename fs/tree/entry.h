@@ -46,6 +46,10 @@ struct folder {
 
 #define ROOT_FOLDER ((struct folder){CATALOG_TABLE, ROOT_INO})
 
+/* The table of the stored procedures. It is like any other, but the root does not list it, and it
+ * is neither renamed nor removed. */
+#define PROCS_TABLE ".procs"
+
 /* Where an entry is. The root folder's own place has ROOT_FOLDER and an empty name. */
 struct place {
     struct folder folder;
@@ -114,6 +118,11 @@ static inline void stamp_folder(struct attributes *folder, struct timespec when)
 static inline bool folder_equal(struct folder a, struct folder b)
 {
     return a.table == b.table && a.ino == b.ino;
+}
+
+static inline bool is_procs_table(struct place place)
+{
+    return place.folder.table == CATALOG_TABLE && slice_equal(place.name, slice_text(PROCS_TABLE));
 }
 
 /* The folder that an entry in `parent` stands for. */

@@ -141,6 +141,7 @@ int tree_folder_rights(struct tree *tree, struct folder folder, struct attribute
 }
 
 struct listing {
+    struct folder folder;
     size_t prefix_size;
     name_visitor *visit;
     void *context;
@@ -152,16 +153,16 @@ static int list_entry(void *context, struct slice key, struct slice value)
     mode_t type;
     uint64_t ino;
     int error = entry_identify(value, &type, &ino);
-    return error
-               ? error
-               : listing->visit(listing->context, slice_skip(key, listing->prefix_size), type, ino);
+    struct place place = {listing->folder, slice_skip(key, listing->prefix_size)};
+    return error || is_procs_table(place) ? error
+                                          : listing->visit(listing->context, place.name, type, ino);
 }
 
 int tree_list(struct tree *tree, struct folder folder, struct slice from, enum direction direction,
               name_visitor *visit, void *context)
 {
     struct key_range range;
-    struct listing listing = {entries_range(&range, folder).low.size, visit, context};
+    struct listing listing = {folder, entries_range(&range, folder).low.size, visit, context};
     if (from.size > NAME_MAX)
         return -ENAMETOOLONG;
     if (from.size && direction == FORWARD) {

@@ -109,6 +109,8 @@ MUST_CHECK int tree_rename(struct tree *tree, struct place from, struct place to
 
 /* Gives a new store's root folder its owner and times. Does nothing to an older one. */
 MUST_CHECK int tree_ensure_root(struct tree *tree, struct owner owner);
+/* Adds PROCS_TABLE, as a hot table with the root folder's owner, unless it is there. */
+MUST_CHECK int tree_ensure_procs(struct tree *tree);
 /* For store_options: gives -EFBIG for the entry of a record that is too large for the hot engine.
  */
 MUST_CHECK int tree_check_hot(struct slice key, struct slice value);

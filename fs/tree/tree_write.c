@@ -205,3 +205,22 @@ int tree_ensure_root(struct tree *tree, struct owner owner)
     root.xattrs_size = 0;
     return tree_put_folder(tree, ROOT_FOLDER, (struct place){.folder = ROOT_FOLDER}, &root);
 }
+
+int tree_ensure_procs(struct tree *tree)
+{
+    struct place place = {ROOT_FOLDER, slice_text(PROCS_TABLE)};
+    struct entry entry;
+    int error = tree_find(tree, place, &entry);
+    if (error != -ENOENT)
+        return error;
+    error = tree_folder(tree, ROOT_FOLDER, &entry, NULL);
+    if (error)
+        return error;
+    uint64_t ino = entry.attributes.ino = manager_next_serial(txn_manager(tree->txn));
+    entry.attributes.mode = S_IFDIR | 0755;
+    entry.xattrs_size = 0;
+    error = txn_place_table(tree->txn, ino, ENGINE_HOT);
+    if (!error)
+        error = tree_put_folder(tree, subfolder(ROOT_FOLDER, ino), place, &entry);
+    return error ? error : tree_put_entry(tree, place, &entry, RULE_UNCHANGED);
+}

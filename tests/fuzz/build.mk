@@ -2,14 +2,14 @@
 # They need clang and instrumented objects, so they share nothing with the ordinary build.
 
 FUZZ_CC ?= clang
-PACKAGES = libxxhash sqlite3 liburcu-bp
+PACKAGES = libxxhash sqlite3 liburcu-bp lua5.4
 SANITIZE = -fsanitize=address,undefined -fno-sanitize-recover=all
 FLAGS := -std=gnu11 -pthread -O1 -gline-tables-only -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	-Wall -Wextra $(SANITIZE) $(shell pkg-config --cflags $(PACKAGES))
 LIBS := $(shell pkg-config --libs $(PACKAGES)) -laio
 
 SOURCES = $(wildcard base/*.c engines/*.c engines/*/*.c catalog/*.c txn/*.c recovery/*.c \
-	fs/tree/*.c fs/batch/*.c check/*.c) tests/fuzz/harness.c
+	fs/tree/*.c fs/batch/*.c fs/procs/*.c check/*.c) tests/fuzz/harness.c
 OBJECTS = $(SOURCES:%.c=$(OUT)/objects/%.o)
 TARGETS = $(patsubst tests/fuzz/%.c,$(OUT)/%,$(wildcard tests/fuzz/fuzz_*.c))
 

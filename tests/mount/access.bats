@@ -372,3 +372,18 @@ assert_private_store() {
     run -0 as "$BOB" cat "$MNT/.stats"
     refute_output --partial hidden
 }
+
+@test "a procedure has only its caller's rights, and needs to be readable" {
+    share_store
+    put "$MNT/.procs/get" 'db.get(...)'
+    put "$MNT/.procs/put" 'pcall(db.put, ..., "2\n")'
+    cp "$MNT/.procs/get" "$MNT/.procs/secret"
+    chmod 600 "$MNT/.procs/secret"
+    run -0 as "$BOB" replies 'call get hot/readable/f' 'call get hot/private/f' \
+        'call put bulk/readable/f' 'call put bulk/open/new' 'call secret hot/readable/f' \
+        'call put .procs/get' 'put .procs/mine return 1'
+    assert_output 'ok 0,error EACCES,error EACCES,ok 0,error EACCES,error EACCES,error EACCES'
+    assert_holds "$MNT/bulk/readable/f" 1
+    assert_equal "$(stat -c %u "$MNT/bulk/open/new")" "$BOB"
+    assert_fails_with EACCES as "$BOB" put "$MNT/.procs/mine" 'return 1'
+}

@@ -41,6 +41,10 @@ recipe() {
     recipe
 }
 
+@test "A stored procedure" {
+    recipe
+}
+
 @test "A counter" {
     recipe
 }
