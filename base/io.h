@@ -85,8 +85,8 @@ MUST_CHECK int io_run(struct io *io, struct io_request *requests, size_t count);
 MUST_CHECK int io_read(struct io_file *file, void *data, size_t size, uint64_t offset);
 MUST_CHECK int io_write(struct io_file *file, const void *data, size_t size, uint64_t offset);
 MUST_CHECK int io_sync(struct io_file *file);
-/* For a file that is being written in order, and will be synced: sends these bytes on their way,
- * and waits for those well before them. So the sync is short, and other files' syncs do not queue
+/* For a large file that is being written in order: sends these bytes on their way, and waits for
+ * those well before them. So its sync is short, and other files' syncs do not queue
  * behind it. It makes nothing durable, but a failure counts as that of a sync. */
 MUST_CHECK int io_write_behind(struct io_file *file, uint64_t from, uint64_t until);
 MUST_CHECK int io_size(struct io_file *file, uint64_t *size);

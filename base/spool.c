@@ -8,6 +8,7 @@
 
 /* The last of the disk is left to what has no other place. */
 #define DISK_SPARED (64 * MIB)
+#define UNHURRIED_BYTES (32 * MIB)
 #define NO_BLOCK SIZE_MAX
 
 void spool_init(struct spool *spool, struct io *io, const char *folder)
@@ -59,9 +60,12 @@ static int file_whole_blocks(struct spool *spool)
         error = ARRAY_RESERVE(spool->checksums, spool->block_capacity, spool->block_count + count);
     if (!error && !spool->file)
         error = open_file(spool);
+    uint64_t start = (uint64_t)spool->block_count * SPOOL_BLOCK;
     if (!error)
-        error = io_write(spool->file, spool->tail.data, size,
-                         (uint64_t)spool->block_count * SPOOL_BLOCK);
+        error = io_write(spool->file, spool->tail.data, size, start);
+    /* Left to itself the kernel would flush a large file in bursts, ahead of the logs' syncs. */
+    if (!error && start >= UNHURRIED_BYTES)
+        error = io_write_behind(spool->file, start, start + size);
     if (error)
         return error;
     for (size_t done = 0; done < size; done += SPOOL_BLOCK, spool->block_count++)

@@ -56,6 +56,8 @@ def measure(lab: Lab) -> Iterator[Figure]:
             # The kill shows that the write was durable, and empties the pool.
             store.kill()
             store.mount()
+            times["early read"].append(time_read(record, count))
+            store.remount()
             evict(store.home / "store" / "bulk" / "pages")
             times["read"].append(time_read(record, count))
             blob.verify(record, count)
@@ -64,6 +66,7 @@ def measure(lab: Lab) -> Iterator[Figure]:
     for name, ours, theirs, bound in [
         ("durable write, against the host's", "write", "host write", 50),
         ("read from disk, against the host's", "read", "host read", 50),
+        ("read while it is absorbed, against the host's", "early read", "host read", None),
         ("read from disk, against the host's page cache", "read", "cached read", None),
     ]:
         yield Figure(name, 100 * speeds[ours] / speeds[theirs], "%",
