@@ -3,9 +3,10 @@
 #include <inttypes.h>
 
 #include "base/quote.h"
+#include "check/audit_indexes.h"
 #include "check/keys.h"
 #include "check/scratch.h"
-#include "fs/tree/tree.h"
+#include "fs/index/postings.h"
 #include "txn/snapshot.h"
 
 enum note_kind {
@@ -277,6 +278,8 @@ static int audit_key(void *context, struct slice key, struct slice value)
         return audit_route(audit, key, value);
     if (parts.table == CATALOG_TABLE && parts.tag != TAG_ENTRY && !valid)
         return 0; /* a property */
+    if (parts.tag == TAG_POSTING || parts.tag == TAG_REVERSE)
+        return 0; /* for audit_indexes() */
     if (!valid) {
         buffer_append_text(&audit->subject, "the key ");
         quote_append(&audit->subject, key);
@@ -373,6 +376,8 @@ int audit_tree(struct manager *manager, const struct check_options *options,
         audit.snapshot = (struct snapshot){manager, .anchor = txn_anchor(audit.tree.txn)};
     for (int kind = 0; !error && kind < ENGINE_COUNT; kind++)
         error = audit_engine(&audit, kind);
+    if (!error)
+        error = audit_indexes(&audit.tree, options);
     snapshot_free(&audit.snapshot);
     tree_end(&audit.tree);
     scratch_close(&audit.notes);

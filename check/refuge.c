@@ -59,6 +59,11 @@ int refuge_pace(struct refuge *refuge, uint64_t bytes)
     return error ? error : begin(refuge);
 }
 
+int refuge_commit(struct refuge *refuge)
+{
+    return refuge_pace(refuge, COMMIT_BYTES);
+}
+
 void refuge_default_entry(struct entry *entry, mode_t type)
 {
     struct timespec now = clock_wall();

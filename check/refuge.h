@@ -39,6 +39,8 @@ MUST_CHECK int refuge_add(struct refuge *refuge, struct place place, const struc
 MUST_CHECK int refuge_is_free(struct refuge *refuge, struct place place);
 /* Counts bytes that were written, and commits if there are enough. */
 MUST_CHECK int refuge_pace(struct refuge *refuge, uint64_t bytes);
+/* Commits in any case. */
+MUST_CHECK int refuge_commit(struct refuge *refuge);
 
 /* Finds a free place in lost+found for `stem`, with a number after it if need be. All tables must
  * have been added. The place's name is in `name`. */

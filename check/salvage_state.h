@@ -81,3 +81,6 @@ MUST_CHECK int salvage_record(struct salvage *salvage, uint64_t table, struct en
                               struct place place);
 /* Copies the table's chunks that no record has taken. */
 MUST_CHECK int salvage_stray_chunks(struct salvage *salvage, uint64_t table);
+
+/* salvage_indexes.c: gives the table that stands for `old` its indexes. All records are there. */
+MUST_CHECK int salvage_indexes(struct salvage *salvage, struct folder old);

@@ -2,6 +2,7 @@
  * missing or of a later commit than the keys, only settles what those leave open. */
 #include "base/quote.h"
 #include "check/salvage_state.h"
+#include "fs/index/definitions.h"
 
 typedef int table_visitor(struct salvage *salvage, struct folder table);
 
@@ -101,7 +102,8 @@ static int list_if_property(void *context, struct slice key, UNUSED struct slice
     struct salvage *salvage = context;
     struct key_parts parts;
     uint64_t index;
-    if (keys_parse(key, &parts, &index) || parts.tag == CATALOG_ROUTE_TAG || parts.tag == TAG_ENTRY)
+    if (keys_parse(key, &parts, &index) || parts.tag == CATALOG_ROUTE_TAG ||
+        parts.tag == TAG_ENTRY || definitions_table(key) != CATALOG_TABLE)
         return 0;
     buffer_append_text(&salvage->refuge.line, "the catalog's property ");
     quote_append(&salvage->refuge.line, key);
@@ -130,6 +132,8 @@ int salvage_tables(struct salvage *salvage)
         error = copy_root(salvage);
     if (!error)
         error = each_table(salvage, fill_table);
+    if (!error)
+        error = each_table(salvage, salvage_indexes);
     if (!error)
         error = scan_catalog(salvage, list_if_lost, salvage);
     return error

@@ -83,7 +83,7 @@ static bool is_zero(const uint8_t *bytes, size_t size)
 }
 
 /* Bytes to copy: those of a record with a draft on top, from `start` on. */
-struct source {
+struct original {
     const struct draft *draft;
     struct tree *tree;
     uint64_t table;
@@ -91,7 +91,7 @@ struct source {
     uint64_t start;
 };
 
-static int copy_into(struct file *file, struct source source)
+static int copy_into(struct file *file, struct original source)
 {
     uint64_t size = draft_size(source.draft, source.entry->attributes.size) - source.start;
     struct draft copy;
@@ -117,8 +117,8 @@ static int copy_into(struct file *file, struct source source)
 
 int file_copy(struct file *file, struct file *source, uint64_t start)
 {
-    return copy_into(file, (struct source){&source->draft, &source->snapshot, source->table,
-                                           &source->entry, start});
+    return copy_into(file, (struct original){&source->draft, &source->snapshot, source->table,
+                                             &source->entry, start});
 }
 
 int file_capture(struct file *file, struct tree *tree, struct place place,
@@ -129,7 +129,7 @@ int file_capture(struct file *file, struct tree *tree, struct place place,
         return file_remember(file, tree, place.folder.table, entry);
     file->entry = *entry;
     file->entry.attributes.size = 0;
-    return copy_into(file, (struct source){&file->draft, tree, place.folder.table, entry, 0});
+    return copy_into(file, (struct original){&file->draft, tree, place.folder.table, entry, 0});
 }
 
 void file_book(struct file *file, uint64_t *ledger)

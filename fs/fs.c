@@ -62,6 +62,8 @@ int fs_start_sweeps(struct fs *fs)
 {
     int error =
         ticker_start(&fs->transaction_sweeper, "expirer", SWEEP_PAUSE, sweep_transactions, fs);
+    if (!error && !fs->options->read_only)
+        error = ticker_start(&fs->indexer, "indexer", SWEEP_PAUSE, indexes_resume, fs);
     return error ? error
                  : ticker_start(&fs->record_sweeper, "drafts", SWEEP_PAUSE, sweep_records, fs);
 }
@@ -69,6 +71,7 @@ int fs_start_sweeps(struct fs *fs)
 void fs_wind_down(struct fs *fs)
 {
     fs->stopping = true;
+    ticker_stop(&fs->indexer);
     ticker_stop(&fs->transaction_sweeper);
     ticker_stop(&fs->record_sweeper);
     while (fs->held_replies > 0)

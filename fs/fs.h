@@ -36,6 +36,10 @@ struct fs {
     _Atomic size_t held_replies;
     struct ticker transaction_sweeper;
     struct ticker record_sweeper;
+    struct ticker indexer;
+    _Atomic uint32_t index_builders; /* requests that are building an index */
+    uint64_t index_after;            /* these two are the indexer's: when to try again, */
+    engine_time indexes_settled;     /* and 1 plus the catalog's time when nothing was left */
 
     pthread_mutex_t mutex; /* guards the next three */
     struct list handles;

@@ -128,7 +128,8 @@ static void on_readlink(fuse_req_t request, fuse_ino_t id)
 {
     struct op op;
     struct node *node = start(&op, request, id);
-    op_finish(&op, attributes_read_link(&op, node));
+    op_finish(&op, node->control ? node->control->read_link(&op, node)
+                                 : attributes_read_link(&op, node));
 }
 
 static void on_mknod(fuse_req_t request, fuse_ino_t id, const char *name, mode_t mode,

@@ -18,6 +18,8 @@ struct listed {
     uint64_t ino;
     mode_t type;
     uint32_t name_at; /* in `names` */
+    uint32_t position_at;
+    uint32_t position_size;
 };
 
 /* An entry's offset is its position, counting `.` and `..`. The kernel may use only part of a
@@ -26,8 +28,11 @@ struct listed {
 struct listing {
     struct handle handle;
     struct node *node;
-    uint64_t start;            /* the position of the batch's first entry */
-    char before[NAME_MAX + 1]; /* the name before that one; empty at the top */
+    uint64_t start; /* the position of the batch's first entry */
+    /* Of the entry before that one: the name, or where it is in an order of the folder's own. It is
+     * empty at the top. */
+    uint8_t before[POSITION_MAX];
+    size_t before_size;
     struct listed *batch;
     size_t count;
     size_t capacity;
@@ -67,9 +72,10 @@ int listing_open(struct op *op, struct node *node)
     return 0;
 }
 
-static void copy_name(char *target, struct slice name)
+static void set_before(struct listing *listing, struct slice position)
 {
-    *slice_copy(target, name) = 0;
+    INVARIANT(position.size <= POSITION_MAX);
+    listing->before_size = slice_copy(listing->before, position) - listing->before;
 }
 
 static const char *name_of(const struct listing *listing, const struct listed *listed)
@@ -77,7 +83,8 @@ static const char *name_of(const struct listing *listing, const struct listed *l
     return (const char *)listing->names.data + listed->name_at;
 }
 
-static int take(struct walk *walk, struct slice name, mode_t type, uint64_t ino)
+static int take(struct walk *walk, struct slice name, mode_t type, uint64_t ino,
+                struct slice position)
 {
     struct listing *listing = walk->listing;
     size_t size = FUSE_DIRENT_ALIGN((walk->plus ? FUSE_NAME_OFFSET_DIRENTPLUS : FUSE_NAME_OFFSET) +
@@ -87,25 +94,37 @@ static int take(struct walk *walk, struct slice name, mode_t type, uint64_t ino)
         return VISIT_STOP;
     int error = ARRAY_RESERVE(listing->batch, listing->capacity, listing->count + 1);
     uint32_t name_at = (uint32_t)listing->names.size;
-    char *copy = error ? NULL : (char *)buffer_extend(&listing->names, name.size + 1);
+    size_t apart = position.data == name.data ? 0 : name.size + 1;
+    size_t room = max_u64(name.size + 1, apart + position.size);
+    uint8_t *copy = error ? NULL : buffer_extend(&listing->names, room);
     if (!copy)
         return -ENOMEM;
-    copy_name(copy, name);
-    listing->batch[listing->count++] = (struct listed){ino, type, name_at};
+    *slice_copy(copy, name) = 0;
+    if (apart)
+        slice_copy(copy + apart, position);
+    listing->batch[listing->count++] =
+        (struct listed){ino, type, name_at, (uint32_t)(name_at + apart), (uint32_t)position.size};
     walk->room -= size;
+    return 0;
+}
+
+static int offer_at(void *context, struct slice name, mode_t type, uint64_t ino,
+                    struct slice position)
+{
+    struct walk *walk = context;
+    struct listing *listing = walk->listing;
+    if (slice_compare(position, slice_of(listing->before, listing->before_size)) <= 0)
+        return 0;
+    if (walk->skip == 0)
+        return take(walk, name, type, ino, position);
+    walk->skip--;
+    set_before(listing, position);
     return 0;
 }
 
 static int offer(void *context, struct slice name, mode_t type, uint64_t ino)
 {
-    struct walk *walk = context;
-    if (slice_compare(name, slice_text(walk->listing->before)) <= 0)
-        return 0;
-    if (walk->skip == 0)
-        return take(walk, name, type, ino);
-    walk->skip--;
-    copy_name(walk->listing->before, name);
-    return 0;
+    return offer_at(context, name, type, ino, name);
 }
 
 static int offer_data(struct walk *walk, struct slice name, mode_t type, uint64_t ino)
@@ -185,11 +204,11 @@ static void seek(struct walk *walk, uint64_t offset)
     struct listing *listing = walk->listing;
     if (offset <= DOT_ENTRIES || offset < listing->start ||
         offset > listing->start + listing->count) {
-        listing->before[0] = 0;
+        listing->before_size = 0;
         walk->skip = max_u64(offset, DOT_ENTRIES) - DOT_ENTRIES;
     } else if (offset > listing->start) {
         const struct listed *last = &listing->batch[offset - listing->start - 1];
-        copy_name(listing->before, slice_text(name_of(listing, last)));
+        set_before(listing, slice_of(listing->names.data + last->position_at, last->position_size));
     }
     listing->start = offset;
     listing->count = 0;
@@ -199,12 +218,13 @@ static void seek(struct walk *walk, uint64_t offset)
 static int take_dots(struct walk *walk, struct node *node, uint64_t offset)
 {
     op_lock(walk->op, node->view);
+    struct slice top = {0};
     int status = 0;
     if (offset == 0)
-        status = take(walk, slice_text("."), S_IFDIR, view_public_ino(node->view, node->ino));
+        status = take(walk, slice_text("."), S_IFDIR, view_public_ino(node->view, node->ino), top);
     if (!status && offset <= 1)
-        status =
-            take(walk, slice_text(".."), S_IFDIR, view_public_ino(node->view, node->folder.ino));
+        status = take(walk, slice_text(".."), S_IFDIR,
+                      view_public_ino(node->view, node->folder.ino), top);
     return visit_result(status);
 }
 
@@ -217,7 +237,7 @@ static void describe(struct walk *walk, const struct listed *listed, struct fuse
     struct node *parent = walk->listing->node, *node;
     struct stat status;
     *entry = (struct fuse_entry_param){.attr = {.st_ino = listed->ino, .st_mode = listed->type}};
-    bool wanted = walk->plus && op->tree && view_is_cacheable(op->view) &&
+    bool wanted = walk->plus && !parent->control && op->tree && view_is_cacheable(op->view) &&
                   !view_tracks_reads(op->view) && op->fs->node_count < 4 * (size_t)NODES_KEPT;
     const char *name = name_of(walk->listing, listed);
     bool is_dot = strcmp(name, ".") == 0 || strcmp(name, "..") == 0;
@@ -253,12 +273,15 @@ int listing_read(struct op *op, struct handle *handle, uint64_t offset, size_t s
     size = min_u64(size, BATCH_BYTES_MAX);
     struct walk walk = {.op = op, .listing = listing, .room = size, .plus = plus};
     seek(&walk, offset);
-    char from[NAME_MAX + 1];
-    copy_name(from, slice_text(listing->before));
+    uint8_t before[POSITION_MAX];
+    struct slice from = slice_of(before, listing->before_size);
+    memcpy(before, listing->before, from.size);
     int error = take_dots(&walk, node, offset);
     if (!error && !node->control)
-        error = list_data(&walk, node, slice_text(from));
+        error = list_data(&walk, node, from);
+    else if (!error && node->control->list_in_order)
+        error = node->control->list_in_order(op, node, from, offer_at, &walk);
     else if (!error)
-        error = node->control->list(op, node, slice_text(from), offer, &walk);
+        error = node->control->list(op, node, from, offer, &walk);
     return error ? error : encode(&walk, size - walk.room);
 }

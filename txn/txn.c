@@ -85,6 +85,16 @@ void txn_set_read_only(struct txn *txn)
     txn->pin.may_write = false;
 }
 
+void txn_require_settling(struct txn *txn)
+{
+    txn->must_settle = true;
+}
+
+void txn_set_freeing(struct txn *txn)
+{
+    txn->frees = true;
+}
+
 struct manager *txn_manager(const struct txn *txn)
 {
     return txn->manager;

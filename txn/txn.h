@@ -5,6 +5,7 @@
  * One thread at a time may use a transaction. */
 #pragma once
 
+#include "engines/overlay.h"
 #include "txn/manager.h"
 
 struct txn;
@@ -68,6 +69,9 @@ MUST_CHECK int txn_get(struct txn *txn, struct slice key, enum txn_reading readi
  * conflict. The visitor may read, and write the visited key or keys outside the range. */
 MUST_CHECK int txn_scan(struct txn *txn, struct range range, enum direction direction,
                         enum txn_reading reading, item_visitor *visit, void *context);
+/* Visits what it has written in the range, in order. The visitor may do as in txn_scan(). */
+MUST_CHECK int txn_scan_writes(struct txn *txn, struct range range, change_visitor *visit,
+                               void *context);
 
 MUST_CHECK int txn_put(struct txn *txn, struct slice key, struct slice value,
                        enum txn_writing writing);
@@ -92,6 +96,10 @@ MUST_CHECK int txn_check_room(struct txn *txn, uint64_t table, uint64_t bytes);
  * anything has committed since the snapshot. The transaction then reads the newest state, and may
  * still write. */
 typedef int txn_settler(void *context);
+/* Makes the settler run in any case. */
+void txn_require_settling(struct txn *txn);
+/* Says that its commit leads to more room, and so must pass even if the hot engine is full. */
+void txn_set_freeing(struct txn *txn);
 
 /* Makes the writes visible; they are durable once txn_anchor() is. The caller is inside the gate if
  * there are any. Returns -EBUSY for a conflict. Whatever it returns, nothing but txn_anchor(),

@@ -265,7 +265,8 @@ static int latch_and_validate(struct txn *txn, bool large)
 static int catch_up(struct txn *txn, txn_settler *settle, void *context)
 {
     hot_time newest = {txn->manager->pipeline.visible};
-    if (newest.tick == txn->snapshot.anchor.tick && txn->level != TXN_READ_COMMITTED)
+    if (newest.tick == txn->snapshot.anchor.tick && txn->level != TXN_READ_COMMITTED &&
+        !txn->must_settle)
         return 0;
     snapshot_move_to(&txn->snapshot, newest);
     return settle ? settle(context) : 0;

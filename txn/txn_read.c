@@ -72,3 +72,17 @@ int txn_scan(struct txn *txn, struct range range, enum direction direction,
         return error;
     return txn_track_range(txn, covered(&scan, range, direction));
 }
+
+static int scan_nothing(UNUSED void *self, UNUSED struct range range,
+                        UNUSED enum direction direction, UNUSED change_visitor *visit,
+                        UNUSED void *context)
+{
+    return 0;
+}
+
+/* An overlay reads ahead, and so outlasts a spill that the visitor causes. */
+int txn_scan_writes(struct txn *txn, struct range range, change_visitor *visit, void *context)
+{
+    struct overlay own = {txn_own_writes(txn), {scan_nothing, NULL}, NULL};
+    return overlay_scan(&own, range, FORWARD, visit, context);
+}

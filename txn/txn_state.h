@@ -45,6 +45,7 @@ struct txn {
     struct pin pin;
     struct snapshot snapshot;
     bool places_tables;
+    bool must_settle;
     bool frees; /* its commit must pass even if the hot engine is full */
     struct bulk_table *bulk_tables;
     size_t bulk_table_count;

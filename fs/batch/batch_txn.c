@@ -160,8 +160,10 @@ int batch_check_large(struct batch *batch, const struct line *line)
 static int commit_tree(struct batch *batch)
 {
     int error = tree_commit(&batch->tree);
-    if (!error)
+    if (!error || error == -EEXIST)
         note_anchor(batch);
+    if (error == -EEXIST)
+        tree_explain_failure(&batch->tree, error, &batch->reason);
     return error;
 }
 

@@ -15,7 +15,21 @@ enum control_id {
     CONTROL_TABLE_STATS,
     CONTROL_CTL,
     CONTROL_STATUS,
+    CONTROL_INDEXES,
+    CONTROL_BY,
+    CONTROL_BY_TABLE,
+    CONTROL_BY_FIELD,
+    CONTROL_BY_VALUE,
+    CONTROL_BY_RECORD,
 };
+
+enum {
+    POSITION_MAX = NAME_MAX + ORDERED_MAX,
+};
+
+/* As a name_visitor, for a listing whose order is that of the positions and not of the names. */
+typedef int ordered_visitor(void *context, struct slice name, mode_t type, uint64_t ino,
+                            struct slice position);
 
 struct control {
     enum control_id id;
@@ -27,10 +41,15 @@ struct control {
     /* For a file. */
     int (*open)(struct op *op, struct node *node, int flags);
 
-    /* For a folder. The last two may be NULL. */
+    /* For a symbolic link. */
+    int (*read_link)(struct op *op, struct node *node);
+
+    /* For a folder. It has one of the two ways to list, and the last two may be NULL. */
     int (*lookup)(struct op *op, struct node *node, const char *name);
     int (*list)(struct op *op, struct node *node, struct slice from, name_visitor *visit,
                 void *context);
+    int (*list_in_order)(struct op *op, struct node *node, struct slice after,
+                         ordered_visitor *visit, void *context);
     int (*make_folder)(struct op *op, const char *name);
     int (*remove_folder)(struct op *op, const char *name);
 };
@@ -54,6 +73,16 @@ MUST_CHECK int control_describe(struct op *op, struct node *node, struct stat *s
 
 /* tables.c: gives the status the owner of the node's folder, and for a folder its permissions. */
 MUST_CHECK int control_borrow_rights(struct op *op, struct node *node, struct stat *status);
+/* For a control folder that has a control folder for each table. */
+MUST_CHECK int control_lookup_table(struct op *op, struct node *node, const char *name,
+                                    const struct control *control);
+MUST_CHECK int control_list_tables(struct op *op, struct node *node, struct slice from,
+                                   enum control_id id, name_visitor *visit, void *context);
+
+/* indexes.c and by.c */
+extern const struct control control_indexes, control_by;
+/* A ticker's job for a mount: finishes the builds and removals of indexes that nobody works on. */
+void indexes_resume(void *context);
 
 /* batch_file.c */
 /* Expires the idle transactions of `.batch` handles. Returns how many are still open. */

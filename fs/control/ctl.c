@@ -124,7 +124,10 @@ static int commit(struct op *op, struct view *view)
         /* Once the winner is durable, the next attempt will see it. */
         op_depend_on(op, (hot_time){op->fs->manager->pipeline.visible});
     } else if (error) {
-        buffer_printf(&view->reason, "the commit failed: %s", error_text(error));
+        tree_explain_failure(&view->tree, error, &view->reason);
+        /* A duplicate may be of a commit that is not durable yet. */
+        if (error == -EEXIST)
+            op_depend_on(op, txn_anchor(view->tree.txn));
     } else {
         op_depend_on(op, txn_anchor(view->tree.txn));
         view_hold(view);

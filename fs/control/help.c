@@ -10,6 +10,8 @@ static const char help[] =
     "  echo commit > \"$t/.ctl\"    the result of this write is the verdict\n"
     "  cat \"$t/.status\"           open, conflict, failed or expired, and why\n"
     "  .tables/NAME/engine        bulk (on disk) or hot (in memory); write to move\n"
+    "  .tables/NAME/indexes       a JSON field a line, then optionally unique\n"
+    "  .by/NAME/FIELD/VALUE/      links to the records with that value; in $t too\n"
     "  .procs/NAME                a stored procedure, in Lua\n"
     "  .stats                     counters\n"
     "\n"

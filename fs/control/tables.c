@@ -5,7 +5,8 @@
 static const struct {
     const char *name;
     const struct control *control;
-} files[] = {{"engine", &control_engine}, {"stats", &control_table_stats}};
+} files[] = {
+    {"engine", &control_engine}, {"indexes", &control_indexes}, {"stats", &control_table_stats}};
 
 int control_borrow_rights(struct op *op, struct node *node, struct stat *status)
 {
@@ -50,17 +51,19 @@ static const struct control control_table = {
     .list = list_in_table,
 };
 
-static int lookup_table(struct op *op, struct node *node, const char *name)
+int control_lookup_table(struct op *op, struct node *node, const char *name,
+                         const struct control *control)
 {
     struct entry entry;
     struct place place = {ROOT_FOLDER, slice_text(name)};
     int error = is_procs_table(place) ? -ENOENT : op_read(op, node->view);
     if (!error)
         error = tree_find(op->tree, place, &entry);
-    return error ? error : control_reply(op, node->view, &control_table, entry.attributes.ino);
+    return error ? error : control_reply(op, node->view, control, entry.attributes.ino);
 }
 
 struct relay {
+    enum control_id id;
     name_visitor *visit;
     void *context;
 };
@@ -68,16 +71,27 @@ struct relay {
 static int relay_table(void *context, struct slice name, mode_t type, uint64_t ino)
 {
     struct relay *relay = context;
-    return relay->visit(relay->context, name, type, control_ino(CONTROL_TABLE, ino));
+    return relay->visit(relay->context, name, type, control_ino(relay->id, ino));
+}
+
+int control_list_tables(struct op *op, struct node *node, struct slice from, enum control_id id,
+                        name_visitor *visit, void *context)
+{
+    int error = op_read(op, node->view);
+    return error ? error
+                 : tree_list(op->tree, ROOT_FOLDER, from, FORWARD, relay_table,
+                             &(struct relay){id, visit, context});
+}
+
+static int lookup_table(struct op *op, struct node *node, const char *name)
+{
+    return control_lookup_table(op, node, name, &control_table);
 }
 
 static int list_tables(struct op *op, struct node *node, struct slice from, name_visitor *visit,
                        void *context)
 {
-    int error = op_read(op, node->view);
-    return error ? error
-                 : tree_list(op->tree, ROOT_FOLDER, from, FORWARD, relay_table,
-                             &(struct relay){visit, context});
+    return control_list_tables(op, node, from, CONTROL_TABLE, visit, context);
 }
 
 const struct control control_tables = {

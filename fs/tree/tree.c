@@ -20,16 +20,25 @@ int tree_begin_beside(struct tree *tree, struct tree *other)
     return txn_begin_beside(other->txn, &tree->txn);
 }
 
+static int settle(void *tree)
+{
+    int error = rules_settle(tree);
+    return error ? error : upkeep_settle(tree);
+}
+
 int tree_commit(struct tree *tree)
 {
     int error = tree_finish_touch(tree);
-    return error ? error : txn_commit(tree->txn, rules_settle, tree);
+    if (!error)
+        error = upkeep_prepare(tree);
+    return error ? error : txn_commit(tree->txn, settle, tree);
 }
 
 void tree_end(struct tree *tree)
 {
     if (tree->charged)
         manager_refund(txn_manager(tree->txn), tree->charged);
+    upkeep_free(&tree->upkeep);
     txn_end(tree->txn);
     skiplist_free_all(&tree->rules);
     buffer_free(&tree->moves);

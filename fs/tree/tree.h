@@ -6,6 +6,7 @@
 #pragma once
 
 #include "base/skiplist.h"
+#include "fs/index/upkeep.h"
 #include "fs/tree/entry.h"
 #include "txn/txn.h"
 
@@ -37,6 +38,7 @@ struct tree {
     struct folder touched;      /* zeroed, or the folder whose names changed last */
     struct timespec touched_at; /* zeroed, or a later time than the one that it has in `txn` */
     struct allowance allowance;
+    struct upkeep upkeep; /* of indexes */
 };
 
 struct owner {
@@ -54,13 +56,15 @@ MUST_CHECK int tree_begin(struct tree *tree, struct manager *manager, enum txn_s
                           enum txn_level level);
 /* Begins a tree for reading what `other` began with. */
 MUST_CHECK int tree_begin_beside(struct tree *tree, struct tree *other);
-/* As txn_commit(), with the tree's rules. */
+/* As txn_commit(), with the tree's rules and indexes. Gives -EEXIST if a unique one forbids it. */
 MUST_CHECK int tree_commit(struct tree *tree);
 /* Accepts a tree that is zeroed, failed to begin, or has ended. */
 void tree_end(struct tree *tree);
 
 /* After -EBUSY from tree_commit(): says in words which path caused the conflict, and how. */
 void tree_explain_conflict(struct tree *tree, struct buffer *out);
+/* After any other error from it: says why. */
+void tree_explain_failure(struct tree *tree, int error, struct buffer *out);
 /* Appends the place's path from the root, in quotes if it needs them. */
 void tree_append_path(struct tree *tree, struct place place, struct buffer *out);
 /* Takes the first move off a copy of `tree->moves`. */

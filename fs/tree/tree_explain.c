@@ -1,6 +1,6 @@
 /* Paths and conflicts in words. */
 #include "base/quote.h"
-#include "fs/tree/tree.h"
+#include "fs/index/query.h"
 
 /* Under `read-committed` a folder may have moved among names that the user must not learn. */
 static bool is_secretive(const struct tree *tree)
@@ -54,7 +54,17 @@ void tree_explain_conflict(struct tree *tree, struct buffer *out)
     };
     enum conflict_kind kind;
     struct slice key = txn_conflict(tree->txn, &kind);
+    if (query_explain_conflict(tree, key, out))
+        return;
     buffer_printf(out, "another transaction %s ", stories[kind][0]);
     append_key_path(tree, key, out);
     buffer_append_text(out, stories[kind][1]);
+}
+
+void tree_explain_failure(struct tree *tree, int error, struct buffer *out)
+{
+    if (error == -EEXIST && tree->upkeep.complaint.size)
+        buffer_append_slice(out, buffer_slice(&tree->upkeep.complaint));
+    else
+        buffer_printf(out, "the commit failed: %s", error_text(error));
 }

@@ -8,6 +8,8 @@ int tree_put_entry(struct tree *tree, struct place place, const struct entry *en
     struct key key;
     uint8_t bytes[ENGINE_ITEM_MAX];
     int error = rules_add(tree, entry_key(&key, place), guard);
+    if (!error)
+        error = upkeep_note_entry(tree, key_slice(&key));
     return error ? error
                  : txn_put(tree->txn, key_slice(&key), entry_encode(bytes, entry), TXN_CHECKED);
 }
@@ -16,6 +18,8 @@ int tree_delete_entry(struct tree *tree, struct place place, enum rule_kind guar
 {
     struct key key;
     int error = rules_add(tree, entry_key(&key, place), guard);
+    if (!error)
+        error = upkeep_note_entry(tree, key_slice(&key));
     return error ? error : txn_delete(tree->txn, key_slice(&key), TXN_CHECKED);
 }
 
@@ -70,6 +74,8 @@ int tree_delete_folder(struct tree *tree, struct folder folder)
     int error = rules_add(tree, folder_key(&head, folder, TAG_HEAD), RULE_UNCHANGED);
     if (!error)
         error = rules_add(tree, folder_key(&times, folder, TAG_TIMES), RULE_EMPTY);
+    if (!error && folder.ino == folder.table)
+        error = upkeep_note_removal(tree, folder.table);
     if (!error)
         error = txn_delete(tree->txn, key_slice(&head), TXN_CHECKED);
     return error ? error : txn_delete(tree->txn, key_slice(&times), TXN_BLIND);

@@ -287,8 +287,8 @@ scale() {
 
 @test "bench/scale judges its figures, and leaves nothing" {
     result=0
-    scale disk transaction snapshot move import --json > results.json || result=$?
-    jq -e '.rows | length == 5 and all(.failure == null and .figures != [])' results.json ||
+    scale disk transaction snapshot move import index --json > results.json || result=$?
+    jq -e '.rows | length == 6 and all(.failure == null and .figures != [])' results.json ||
         fail "$(< results.json)"
     jq -e '[.rows[].figures[]] | all((.verdict == "met")
         == (.value <= (.at_most // infinite) and .value >= (.at_least // -infinite)))' results.json

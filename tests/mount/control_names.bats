@@ -73,7 +73,7 @@ use_control_names() {
     run -0 cat "$MNT/.help"
     for word in .begin .txn .batch .tables .stats .ctl .status commit abort serializable snapshot \
         read-committed read-only exclusive timeout get put putn del add check absent min rscan \
-        .procs call; do
+        .procs call indexes unique .by; do
         assert_output --partial "$word"
     done
 }

@@ -57,6 +57,10 @@ recipe() {
     recipe
 }
 
+@test "Finding records by a field" {
+    recipe
+}
+
 @test "A consistent tar of a live store" {
     recipe
 }
