@@ -50,7 +50,7 @@ static int bench_main(int argc, char **argv)
     struct settings settings;
     if (settings_parse(argc, argv, &settings))
         return command_usage(&bench_command);
-    struct site site = {0};
+    struct site site = {.settings = &settings};
     if (find_site(&settings, &site))
         return STATUS_FAILURE;
     interrupt_defer();

@@ -23,6 +23,7 @@ struct schema {
 struct site {
     struct mount mount;
     char peer_folder[PATH_MAX]; /* on the store's disk; a peer makes its own folder in it */
+    const struct settings *settings;
 };
 
 /* The first member of each system's own struct. */

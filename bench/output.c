@@ -12,7 +12,8 @@
 enum {
     TEXT_LABEL_WIDTH = -10,
     NUMBER_LABEL_WIDTH = 4,
-    RATIO_WIDTH = 10,
+    FIGURE_WIDTH = 9,
+    RATIO_WIDTH = 11,
     RATIO_DECIMALS = 2,
     JSON_DIGITS = 7,
 };
@@ -85,6 +86,7 @@ static json_t *make_row(const struct trial *trial, const struct result *result,
         {"max_us", quotient((double)result->worst, (double)MICROSECOND)},
         {"aborts", json_integer((json_int_t)result->aborts)},
         {"commits_per_sync", quotient((double)result->commits, (double)result->syncs)},
+        {"figures", json_incref(result->figures)},
         {"ratios", make_ratios(settings, result->rate, peer_rates)},
         {"start_ns", json_integer((json_int_t)result->start)},
         {"timeline", make_timeline(result)},
@@ -124,6 +126,14 @@ static void print_line(const struct settings *settings, const json_t *row, bool 
         print_cell(is_heading ? column->heading : NULL, json_object_get(row, column->key),
                    column->width, column->decimals);
     }
+    json_t *figures = json_object_get(row, "figures");
+    for (void *at = json_object_iter(figures); at; at = json_object_iter_next(figures, at)) {
+        const char *name = json_object_iter_key(at);
+        const json_t *figure = json_object_iter_value(at);
+        putchar(' ');
+        print_cell(is_heading ? name : NULL, figure, (int)max_u64(strlen(name), FIGURE_WIDTH),
+                   json_is_real(figure));
+    }
     for (size_t i = 0; i < settings->peers.count; i++) {
         const char *name = settings_peer(settings, i)->name;
         char heading[32];
@@ -142,6 +152,8 @@ static void print_row(struct output *output, const json_t *row)
         printf("%s: %" PRIu64 " records, %g s for each row, seed %" PRIu64 "\n",
                settings->workload->name, settings->records,
                (double)settings->duration / (double)SECOND, settings->seed);
+        if (settings->workload->note)
+            puts(settings->workload->note);
         print_line(settings, row, true);
         output->has_heading = true;
     }
@@ -206,8 +218,9 @@ int output_finish(struct output *output)
     const struct settings *settings = output->settings;
     if (!settings->json || settings->steered)
         return 0;
-    json_t *whole = json_pack("{s:s, s:I, s:I, s:O}", "workload", settings->workload->name,
-                              "records", (json_int_t)settings->records, "seed",
-                              (json_int_t)settings->seed, "results", output->rows);
+    json_t *whole =
+        json_pack("{s:s, s:s*, s:I, s:I, s:O}", "workload", settings->workload->name, "note",
+                  settings->workload->note, "records", (json_int_t)settings->records, "seed",
+                  (json_int_t)settings->seed, "results", output->rows);
     return print_json(whole, JSON_INDENT(2));
 }

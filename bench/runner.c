@@ -53,11 +53,10 @@ static void count_commit(struct client *client, uint64_t latency)
         continue;
 }
 
-/* Repeats one transaction until it commits or the time is up. */
-static int run_transaction(struct client *client)
+static struct turn turn_of(const struct client *client)
 {
     const struct trial *trial = client->runner->trial;
-    const struct turn turn = {
+    return (struct turn){
         .settings = trial->settings,
         .variant = trial->variant,
         .client = (unsigned)(client - client->runner->clients),
@@ -65,6 +64,13 @@ static int run_transaction(struct client *client)
         .connection = client->connection,
         .ledger = trial->ledger,
     };
+}
+
+/* Repeats one transaction until it commits or the time is up. */
+static int run_transaction(struct client *client)
+{
+    const struct trial *trial = client->runner->trial;
+    const struct turn turn = turn_of(client);
     uint64_t seed = random_next(&client->random);
     uint64_t start = clock_steady();
     do {
@@ -189,20 +195,37 @@ static void summarise(const struct runner *runner, struct result *result)
     result->p99 = histogram_percentile(&latencies, 99);
 }
 
+static int explain(const struct turn *turn, int error, const char *activity)
+{
+    if (error && error != -EINTR)
+        driver_explain(turn->connection, error, activity);
+    return error;
+}
+
 static int warm_up_and_measure(struct runner *runner, struct result *result)
 {
-    uint64_t duration = runner->trial->settings->duration;
-    uint64_t warm_up = min_u64(duration / WARM_UP_DIVISOR, LONGEST_WARM_UP);
+    const struct settings *settings = runner->trial->settings;
+    const struct workload *workload = settings->workload;
+    const struct turn first = turn_of(runner->clients);
+    uint64_t duration = settings->duration;
     uint64_t syncs_before;
-    int error = runner->trial->settings->steered ? 0 : run_phase(runner, warm_up, result);
+    int error = 0;
+    if (workload->prepare)
+        error = explain(&first, workload->prepare(&first), "preparing the tables");
+    if (!error && !settings->steered)
+        error = run_phase(runner, min_u64(duration / WARM_UP_DIVISOR, LONGEST_WARM_UP), result);
     result->worst = 0;
     buffer_reset(&result->timeline);
+    if (!error && workload->start)
+        error = explain(&first, workload->start(&first), "starting the measurement");
     if (!error)
         error = count_syncs(runner->trial->database, &syncs_before);
     if (!error)
         error = run_phase(runner, duration, result);
     if (!error)
         error = count_syncs(runner->trial->database, &result->syncs);
+    if (!error && workload->conclude)
+        error = explain(&first, workload->conclude(&first, result->figures), "checking the tables");
     if (error)
         return error;
     if (buffer_status(&result->timeline))
@@ -241,18 +264,24 @@ static int connect_clients(struct runner *runner)
 
 int runner_measure(const struct trial *trial, struct result *result)
 {
-    *result = (struct result){0};
+    *result = (struct result){.figures = json_object()};
     struct runner runner = {.trial = trial, .gate = PTHREAD_RWLOCK_INITIALIZER};
     runner.clients = calloc(trial->clients, sizeof *runner.clients);
-    if (!runner.clients)
-        return MESSAGE_FAIL(-ENOMEM, "cannot start %u clients", trial->clients);
-    int error = connect_clients(&runner);
+    int error = runner.clients && result->figures
+                    ? connect_clients(&runner)
+                    : MESSAGE_FAIL(-ENOMEM, "cannot start %u clients", trial->clients);
     if (!error)
         error = warm_up_and_measure(&runner, result);
     for (unsigned i = 0; i < runner.connected; i++)
         trial->driver->disconnect(runner.clients[i].connection);
     free(runner.clients);
     if (error)
-        buffer_free(&result->timeline);
+        runner_free_result(result);
     return error;
+}
+
+void runner_free_result(struct result *result)
+{
+    buffer_free(&result->timeline);
+    json_decref(result->figures);
 }

@@ -1,6 +1,8 @@
 /* One measurement: a thread for each client, each running transactions back to back. */
 #pragma once
 
+#include <jansson.h>
+
 #include "base/buffer.h"
 #include "bench/settings.h"
 
@@ -33,9 +35,11 @@ struct result {
     uint64_t p99;
     uint64_t worst;
     struct buffer timeline; /* of struct sample; empty without --interval */
+    json_t *figures;        /* the workload's own */
 };
 
 /* Warms up, then measures; or, if steered, measures until standard input can be read. Prints its
- * failures, except -EINTR, which means interrupt_pending(). After success the caller frees the
- * timeline. */
+ * failures, except -EINTR, which means interrupt_pending(). After success the caller calls
+ * runner_free_result(). */
 MUST_CHECK int runner_measure(const struct trial *trial, struct result *result);
+void runner_free_result(struct result *result);

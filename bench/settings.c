@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "base/buffer.h"
 #include "base/clock.h"
 #include "bench/workload.h"
 #include "cli/command.h"
@@ -9,112 +10,44 @@
 #include "cli/parse.h"
 
 enum {
-    MOST_RECORDS = 1000 * 1000 * 1000
+    MOST_RECORDS = 1000 * 1000 * 1000,
+    MOST_OPTIONS = 64,
+    FIRST_OPTION = UCHAR_MAX + 1, /* no letter, for getopt_long() */
+    MOST_WORDS = MOST_CHOICES,
 };
 
-static const struct workload *const workloads[] = {&micro_workload, &uniform_workload,
-                                                   &queue_workload, &counter_workload};
-static const struct driver *const modes[] = {&batch_driver, &files_driver};
-static const struct system *const peers[] = {&sqlite_system};
-
-/* An option whose value is a list with commas. */
-struct list_option {
-    const char *name;
-    const char *expected;
-    const char *all;               /* what `all` stands for; NULL if it is not allowed */
-    int (*read)(const char *word); /* returns the item, or -EINVAL */
+static const struct workload *const workloads[] = {
+    &micro_workload,
+    &uniform_workload,
+    &queue_workload,
+    &counter_workload,
 };
-
-static int read_clients(const char *word)
-{
-    uint64_t count;
-    return parse_number(word, 1, MOST_CLIENTS, &count) ? -EINVAL : (int)count;
-}
-
-static int read_bulk_percent(const char *word)
-{
-    uint64_t percent;
-    if (parse_number(word, 0, 100, &percent) || percent * MICRO_ACCESSES % 100 != 0)
-        return -EINVAL;
-    return (int)percent;
-}
-
-static int read_accesses(const char *word)
-{
-    uint64_t count;
-    return parse_number(word, 1, MOST_ACCESSES, &count) ? -EINVAL : (int)count;
-}
-
-static int read_engine(const char *word)
-{
-    if (strcmp(word, "hot") == 0)
-        return 1;
-    return strcmp(word, "bulk") == 0 ? 0 : -EINVAL;
-}
-
-static int read_mix(const char *word)
-{
-    for (size_t i = 0; i < COUNT_OF(micro_mixes); i++) {
-        if (strcmp(word, micro_mixes[i].name) == 0)
-            return (int)i;
-    }
-    return -EINVAL;
-}
-
-static int read_mode(const char *word)
-{
-    for (size_t i = 0; i < COUNT_OF(modes); i++) {
-        if (strcmp(word, modes[i]->mode) == 0)
-            return (int)i;
-    }
-    return -EINVAL;
-}
-
-static int read_peer(const char *word)
-{
-    for (size_t i = 0; i < COUNT_OF(peers); i++) {
-        if (strcmp(word, peers[i]->name) == 0)
-            return (int)i;
-    }
-    return -EINVAL;
-}
-
-static const struct list_option clients_option = {"--clients", "numbers from 1 to 1000", NULL,
-                                                  read_clients};
-static const struct list_option mode_option = {"--mode", "batch, files or all", "batch,files",
-                                               read_mode};
-static const struct list_option against_option = {"--against", "sqlite", "sqlite", read_peer};
-static const struct list_option mix_option = {"--mix", "read-only, read-write, write-only or all",
-                                              "read-only,read-write,write-only", read_mix};
-static const struct list_option bulk_option = {"--bulk", "multiples of 10 from 0 to 100, or all",
-                                               "0,30,50,80,100", read_bulk_percent};
-static const struct list_option engine_option = {"--engine", "hot, bulk or all", "hot,bulk",
-                                                 read_engine};
-static const struct list_option accesses_option = {"--accesses", "numbers from 1 to 100", NULL,
-                                                   read_accesses};
+static const struct driver *const usual_modes[] = {&batch_driver, &files_driver, NULL};
+static const struct system *const usual_peers[] = {&sqlite_system, NULL};
 
 static const struct option options[] = {
-    {"accesses", required_argument, NULL, 'n'},
-    {"against", required_argument, NULL, 'a'},
-    {"bulk", required_argument, NULL, 'b'},
-    {"clients", required_argument, NULL, 'c'},
-    {"dir", required_argument, NULL, 'd'},
-    {"engine", required_argument, NULL, 'e'},
-    {"interval", required_argument, NULL, 'i'},
-    {"json", no_argument, NULL, 'j'},
-    {"keep", no_argument, NULL, 'k'},
-    {"mix", required_argument, NULL, 'x'},
-    {"mode", required_argument, NULL, 'm'},
-    {"records", required_argument, NULL, 'r'},
-    {"seconds", required_argument, NULL, 't'},
-    {"seed", required_argument, NULL, 's'},
-    {"steer", no_argument, NULL, 'S'},
-    {"writes", required_argument, NULL, 'w'},
-    {0},
+    {"accesses", required_argument, NULL, 'n'}, {"against", required_argument, NULL, 'a'},
+    {"bulk", required_argument, NULL, 'b'},     {"clients", required_argument, NULL, 'c'},
+    {"dir", required_argument, NULL, 'd'},      {"engine", required_argument, NULL, 'e'},
+    {"interval", required_argument, NULL, 'i'}, {"json", no_argument, NULL, 'j'},
+    {"keep", no_argument, NULL, 'k'},           {"mix", required_argument, NULL, 'x'},
+    {"mode", required_argument, NULL, 'm'},     {"records", required_argument, NULL, 'r'},
+    {"seconds", required_argument, NULL, 't'},  {"seed", required_argument, NULL, 's'},
+    {"steer", no_argument, NULL, 'S'},          {"writes", required_argument, NULL, 'w'},
 };
 
 /* The options that every workload takes. */
 static const char common_options[] = " clients dir interval json keep seconds seed steer ";
+
+static const struct driver *const *modes_of(const struct workload *workload)
+{
+    return workload->modes ? workload->modes : usual_modes;
+}
+
+static const struct system *const *peers_of(const struct workload *workload)
+{
+    return workload->peers ? workload->peers : usual_peers;
+}
 
 bool settings_is_chosen(const struct choices *choices, unsigned item)
 {
@@ -125,43 +58,138 @@ bool settings_is_chosen(const struct choices *choices, unsigned item)
     return false;
 }
 
-static int read_list(const struct list_option *option, const char *list, struct choices *choices)
+/* Returns the item, or -EINVAL. */
+static int read_item(const struct own_option *option, const char *word)
+{
+    uint64_t number;
+    if (!option->words)
+        return parse_number(word, option->least, option->most, &number) ? -EINVAL : (int)number;
+    for (int i = 0; option->words[i]; i++) {
+        if (strcmp(word, option->words[i]) == 0)
+            return i;
+    }
+    return -EINVAL;
+}
+
+static int refuse_value(const struct own_option *option, const char *value)
+{
+    if (!option->words)
+        return MESSAGE_REFUSE(-EINVAL, "--%s %s: give %s from %u to %u", option->name, value,
+                              option->is_list ? "numbers" : "a number", option->least,
+                              option->most);
+    struct buffer expected = {0};
+    for (const char *const *word = option->words; *word; word++) {
+        const char *gap = word[1] || option->is_list ? ", " : " or ";
+        buffer_printf(&expected, "%s%s", word == option->words ? "" : gap, *word);
+    }
+    message_print("--%s %s: give %s%s", option->name, value, buffer_text(&expected),
+                  option->is_list ? " or all" : "");
+    buffer_free(&expected);
+    return -EINVAL;
+}
+
+static int choose(const struct own_option *option, unsigned item, struct choices *choices)
+{
+    if (settings_is_chosen(choices, item))
+        return 0;
+    if (choices->count == MOST_CHOICES)
+        return MESSAGE_REFUSE(-EINVAL, "--%s: give at most %d values", option->name, MOST_CHOICES);
+    choices->items[choices->count++] = item;
+    return 0;
+}
+
+static int read_choices(const struct own_option *option, const char *value, struct choices *choices)
 {
     char words[PATH_MAX];
-    if (path_copy(words, option->all && strcmp(list, "all") == 0 ? option->all : list))
-        return MESSAGE_REFUSE(-EINVAL, "%s: the list is too long", option->name);
+    if (path_copy(words, value))
+        return MESSAGE_REFUSE(-EINVAL, "--%s: the value is too long", option->name);
     choices->count = 0;
-    for (char *rest = words; rest;) {
-        int item = option->read(strsep(&rest, ","));
-        if (item < 0)
-            return MESSAGE_REFUSE(-EINVAL, "%s %s: give %s", option->name, list, option->expected);
-        if (settings_is_chosen(choices, item))
-            continue;
-        if (choices->count == MOST_CHOICES)
-            return MESSAGE_REFUSE(-EINVAL, "%s: give at most %d values", option->name,
-                                  MOST_CHOICES);
-        choices->items[choices->count++] = item;
+    int error = 0;
+    if (option->is_list && option->words && strcmp(value, "all") == 0) {
+        for (unsigned i = 0; option->words[i] && !error; i++)
+            error = choose(option, i, choices);
+        return error;
     }
-    return 0;
+    for (char *rest = words; rest && !error;) {
+        int item = read_item(option, strsep(&rest, option->is_list ? "," : ""));
+        error = item < 0 ? refuse_value(option, value) : choose(option, item, choices);
+    }
+    return error;
+}
+
+static int read_words(const char *name, const char *const *words, const char *list,
+                      struct choices *choices)
+{
+    return read_choices(&(struct own_option){name, .is_list = true, .words = words}, list, choices);
+}
+
+static int read_numbers(const char *name, unsigned least, unsigned most, const char *list,
+                        struct choices *choices)
+{
+    const struct own_option option = {name, .is_list = true, .least = least, .most = most};
+    return read_choices(&option, list, choices);
+}
+
+static int read_modes(struct settings *settings, const char *list)
+{
+    const char *words[MOST_WORDS + 1] = {0};
+    for (size_t i = 0; modes_of(settings->workload)[i]; i++)
+        words[i] = modes_of(settings->workload)[i]->mode;
+    return read_words("mode", words, list, &settings->modes);
+}
+
+static int read_peers(struct settings *settings, const char *list)
+{
+    const char *words[MOST_WORDS + 1] = {0};
+    for (size_t i = 0; peers_of(settings->workload)[i]; i++)
+        words[i] = peers_of(settings->workload)[i]->name;
+    return read_words("against", words, list, &settings->peers);
+}
+
+static int read_mixes(const char *list, struct choices *mixes)
+{
+    const char *words[COUNT_OF(micro_mixes) + 1] = {0};
+    for (size_t i = 0; i < COUNT_OF(micro_mixes); i++)
+        words[i] = micro_mixes[i].name;
+    return read_words("mix", words, list, mixes);
+}
+
+static int read_engines(const char *list, struct choices *engines)
+{
+    int error = read_words("engine", (const char *[]){"hot", "bulk", NULL}, list, engines);
+    for (size_t i = 0; i < engines->count; i++)
+        engines->items[i] = engines->items[i] == 0;
+    return error;
+}
+
+static int read_bulk_percents(const char *list, struct choices *percents)
+{
+    int error =
+        read_numbers("bulk", 0, 100, strcmp(list, "all") == 0 ? "0,30,50,80,100" : list, percents);
+    for (size_t i = 0; i < percents->count && !error; i++) {
+        if (percents->items[i] * MICRO_ACCESSES % 100 != 0)
+            error = MESSAGE_REFUSE(-EINVAL, "--bulk %s: give multiples of 10, or all", list);
+    }
+    return error;
 }
 
 static int apply_option(struct settings *settings, int option, const char *value)
 {
     switch (option) {
     case 'c':
-        return read_list(&clients_option, value, &settings->clients);
+        return read_numbers("clients", 1, MOST_CLIENTS, value, &settings->clients);
     case 'm':
-        return read_list(&mode_option, value, &settings->modes);
+        return read_modes(settings, value);
     case 'a':
-        return read_list(&against_option, value, &settings->peers);
+        return read_peers(settings, value);
     case 'x':
-        return read_list(&mix_option, value, &settings->mixes);
+        return read_mixes(value, &settings->mixes);
     case 'b':
-        return read_list(&bulk_option, value, &settings->bulk_percents);
+        return read_bulk_percents(value, &settings->bulk_percents);
     case 'e':
-        return read_list(&engine_option, value, &settings->engines);
+        return read_engines(value, &settings->engines);
     case 'n':
-        return read_list(&accesses_option, value, &settings->accesses);
+        return read_numbers("accesses", 1, MOST_ACCESSES, value, &settings->accesses);
     case 'w':
         if (parse_number(value, 0, 100, &settings->write_percent))
             return MESSAGE_REFUSE(-EINVAL, "--writes %s: give 0 to 100", value);
@@ -208,32 +236,69 @@ static int choose_workload(struct settings *settings, const char *name)
     return MESSAGE_REFUSE(-EINVAL, "unknown workload '%s'", name);
 }
 
-static void set_defaults(struct settings *settings)
+static int set_defaults(struct settings *settings)
 {
     *settings = (struct settings){
+        .workload = settings->workload,
         .clients = {{16}, 1},
-        .modes = {{read_mode("batch")}, 1},
+        .modes = {{0}, 1},
         .duration = 3 * SECOND,
+        .records = settings->workload->default_records,
         .seed = 1,
-        .mixes = {{read_mix("read-write")}, 1},
         .bulk_percents = {{50}, 1},
-        .engines = {{read_engine("hot"), read_engine("bulk")}, 2},
         .accesses = {{1}, 1},
         .write_percent = 5,
     };
+    if (read_mixes("read-write", &settings->mixes) || read_engines("all", &settings->engines))
+        return -EINVAL;
+    const struct own_option *own = settings->workload->own_options;
+    for (size_t i = 0; own && own[i].name; i++) {
+        INVARIANT(i < MOST_OWN_OPTIONS);
+        if (own[i].preset && read_choices(&own[i], own[i].preset, &settings->own[i]))
+            return -EINVAL;
+    }
+    return 0;
 }
 
-/* `given` is indexed by the options' letters. */
-static int check_combination(const struct settings *settings, const bool *given)
+/* Adds an option to those for getopt_long(), unless it is there. */
+static void make_known(struct option *known, const char *name, int has_value)
+{
+    int at = 0;
+    while (known[at].name && strcmp(known[at].name, name) != 0)
+        at++;
+    INVARIANT(at < MOST_OPTIONS);
+    known[at] = (struct option){name, has_value, NULL, FIRST_OPTION + at};
+}
+
+/* The workload may come last on the command line, so the options of all are known. */
+static void list_options(struct option *known)
+{
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        make_known(known, options[i].name, options[i].has_arg);
+    for (size_t i = 0; i < COUNT_OF(workloads); i++) {
+        for (const struct own_option *own = workloads[i]->own_options; own && own->name; own++)
+            make_known(known, own->name, required_argument);
+    }
+}
+
+/* `place` is the option's among those of list_options(). */
+static int apply_given(struct settings *settings, size_t place, const char *name, const char *value)
 {
     const struct workload *workload = settings->workload;
-    for (const struct option *option = options; option->name; option++) {
-        char word[32];
-        snprintf(word, sizeof word, " %s ", option->name);
-        if (given[option->val] && !strstr(common_options, word) && !strstr(workload->options, word))
-            return MESSAGE_REFUSE(-EINVAL, "--%s is not for the workload '%s'", option->name,
-                                  workload->name);
+    for (const struct own_option *own = workload->own_options; own && own->name; own++) {
+        if (strcmp(own->name, name) == 0)
+            return read_choices(own, value, &settings->own[own - workload->own_options]);
     }
+    char word[32];
+    snprintf(word, sizeof word, " %s ", name);
+    if (place >= COUNT_OF(options) ||
+        (!strstr(common_options, word) && !strstr(workload->options, word)))
+        return MESSAGE_REFUSE(-EINVAL, "--%s is not for the workload '%s'", name, workload->name);
+    return apply_option(settings, options[place].val, value);
+}
+
+static int check_combination(const struct settings *settings)
+{
     if (settings->interval && !settings->json)
         return MESSAGE_REFUSE(-EINVAL, "--interval needs --json");
     if (settings->steered &&
@@ -243,31 +308,34 @@ static int check_combination(const struct settings *settings, const bool *given)
     return 0;
 }
 
+/* The first pass finds the workload, which decides what the options mean. It also moves the
+ * operands to the end, where they stay. */
 int settings_parse(int argc, char **argv, struct settings *settings)
 {
-    set_defaults(settings);
-    bool given[UCHAR_MAX + 1] = {0};
+    struct option known[MOST_OPTIONS + 1] = {0};
+    list_options(known);
     int option;
-    while ((option = command_next_option(argc, argv, ":", options)) > 0) {
-        if (apply_option(settings, option, optarg))
-            return -EINVAL;
-        given[option] = true;
-    }
+    while ((option = command_next_option(argc, argv, ":", known)) > 0)
+        continue;
     if (option || command_expect_operands(argc, argv, 2) ||
-        choose_workload(settings, argv[optind + 1]))
+        choose_workload(settings, argv[optind + 1]) || set_defaults(settings))
         return -EINVAL;
     settings->point = argv[optind];
-    if (!settings->records)
-        settings->records = settings->workload->default_records;
-    return check_combination(settings, given);
+    optind = 0;
+    while ((option = command_next_option(argc, argv, ":", known)) > 0) {
+        size_t place = option - FIRST_OPTION;
+        if (apply_given(settings, place, known[place].name, optarg))
+            return -EINVAL;
+    }
+    return check_combination(settings);
 }
 
 const struct driver *settings_mode(const struct settings *settings, size_t index)
 {
-    return modes[settings->modes.items[index]];
+    return modes_of(settings->workload)[settings->modes.items[index]];
 }
 
 const struct system *settings_peer(const struct settings *settings, size_t index)
 {
-    return peers[settings->peers.items[index]];
+    return peers_of(settings->workload)[settings->peers.items[index]];
 }

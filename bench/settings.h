@@ -7,6 +7,7 @@ enum {
     MOST_CHOICES = 16,
     MOST_CLIENTS = 1000,
     MOST_ACCESSES = 100,
+    MOST_OWN_OPTIONS = 8,
 };
 
 /* The values of an option that takes a list, in the order given and without repeats. */
@@ -35,6 +36,7 @@ struct settings {
     struct choices engines; /* 1 for hot, 0 for bulk */
     struct choices accesses;
     uint64_t write_percent;
+    struct choices own[MOST_OWN_OPTIONS]; /* for the workload's `own_options` */
 };
 
 /* Reads the command line. Prints what is wrong. */

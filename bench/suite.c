@@ -104,7 +104,7 @@ static int measure(struct suite *suite, const struct trial *trial, const double 
         return error;
     *rate = result.rate;
     error = output_add(&suite->output, trial, &result, peer_rates);
-    buffer_free(&result.timeline);
+    runner_free_result(&result);
     return error;
 }
 

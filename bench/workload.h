@@ -16,6 +16,18 @@ struct turn {
     void *ledger;
 };
 
+/* An option that a workload brings along. Its value is in `settings->own`, at the option's place in
+ * the workload's list. Workloads may share a name, and may reuse one such as `mix`. */
+struct own_option {
+    const char *name;   /* without the dashes */
+    const char *preset; /* the value if none is given; NULL leaves the choices empty */
+    bool is_list;       /* takes several values with commas; and `all`, if it has words */
+    /* The items are indexes into these, which end with NULL. Without words they are numbers. */
+    const char *const *words;
+    unsigned least;
+    unsigned most; /* up to INT_MAX */
+};
+
 /* The settings may ask for several variants of a workload, such as mixes. They are numbered from 0,
  * and run one after another on the same tables. No call prints. */
 struct workload {
@@ -23,6 +35,10 @@ struct workload {
     /* Those that it takes of the options that are not for all workloads, with blanks around each.
      */
     const char *options;
+    /* Optional lists. The first ends with a NULL name, the others with NULL. */
+    const struct own_option *own_options;
+    const struct driver *const *modes; /* instead of batch and files; the first is the default */
+    const struct system *const *peers; /* instead of those that take any driver's calls */
     uint64_t default_records;
     void (*define)(const struct settings *settings, struct schema *schema);
     /* Returns -EINTR soon after interrupt_pending(). */
@@ -40,6 +56,15 @@ struct workload {
      * `audit` compares the tables with it; it may return -EINTR as `load` does. */
     size_t (*ledger_size)(const struct settings *settings);
     int (*audit)(const struct settings *settings, struct connection *connection, void *ledger);
+
+    /* Each is optional, and gets the first client's turn while no client runs. `prepare` comes
+     * before a measurement's warm-up, `start` after that, and `conclude` after the measurement.
+     * That may check the tables, and add numbers or nulls to `figures`: each becomes a column, so
+     * the names are short and the same every time. */
+    int (*prepare)(const struct turn *turn);
+    int (*start)(const struct turn *turn);
+    int (*conclude)(const struct turn *turn, json_t *figures);
+    const char *note; /* optional: a line above the table, and `note` in the JSON */
 };
 
 extern const struct workload micro_workload;
