@@ -16,7 +16,7 @@
 enum {
     SLAB_SIZE = 64 * 1024,
     REGION_SLABS = 64,
-    REGION_SIZE = (REGION_SLABS + 1) * SLAB_SIZE, /* one more, so that the slabs can be aligned */
+    REGION_SIZE = REGION_SLABS * SLAB_SIZE, /* a region lies at a multiple of it */
     SPARE_MAX = 32,
 };
 
@@ -62,18 +62,38 @@ static struct slab *slab_of(void *address)
     return (struct slab *)((uint8_t *)address - (uintptr_t)address % SLAB_SIZE);
 }
 
+static uint8_t *region_of(void *address)
+{
+    return (uint8_t *)address - (uintptr_t)address % REGION_SIZE;
+}
+
+static uint8_t *map_region(void)
+{
+    uint8_t *wide = map(2 * (size_t)REGION_SIZE, 0);
+    if (!wide)
+        return NULL;
+    uint8_t *region = region_of(wide + REGION_SIZE - 1);
+    if (region > wide)
+        munmap(wide, region - wide);
+    munmap(region + REGION_SIZE, wide + REGION_SIZE - region);
+    return region;
+}
+
 static int add_region(struct hot_heap *heap)
 {
     size_t count = heap->region_count + 1;
     if (ARRAY_RESERVE(heap->regions, heap->region_capacity, count) ||
         ARRAY_RESERVE(heap->vacant, heap->vacant_capacity, count * REGION_SLABS))
         return -ENOMEM;
-    uint8_t *region = map(REGION_SIZE, 0);
+    uint8_t *region = map_region();
     if (!region)
         return -ENOMEM;
+    /* Keys are touched at random, so large pages save most misses of the address cache. */
+    if (heap->region_count > 0)
+        madvise(region, REGION_SIZE, MADV_HUGEPAGE);
     heap->regions[heap->region_count++] = region;
     for (size_t i = REGION_SLABS; i > 0; i--)
-        heap->vacant[heap->vacant_count++] = slab_of(region + i * SLAB_SIZE);
+        heap->vacant[heap->vacant_count++] = slab_of(region + (i - 1) * SLAB_SIZE);
     return 0;
 }
 
@@ -111,6 +131,8 @@ static void release_slab(struct hot_heap *heap, struct slab *slab)
         list_append(&heap->spare, &slab->link);
         heap->spare_count++;
     } else {
+        /* Or the kernel would fill the gap again, to make a large page. */
+        madvise(region_of(slab), REGION_SIZE, MADV_NOHUGEPAGE);
         heap->vacant[heap->vacant_count++] = slab;
         heap->bytes -= SLAB_SIZE;
     }

@@ -23,7 +23,7 @@ struct hot_heap {
     void **vacant; /* slabs that are only address space; there is room for every slab */
     size_t vacant_count;
     size_t vacant_capacity;
-    _Atomic uint64_t bytes; /* at most this much is resident; anybody may read it */
+    _Atomic uint64_t bytes; /* about what is resident; anybody may read it */
 };
 
 /* The bytes that an object of that size really has. */

@@ -233,10 +233,10 @@ TEST(a_key_takes_little_memory_and_gives_it_back)
     uint64_t data = rig.engine->ops->checkpoint_cost(rig.engine) - 2 * KEYS;
     uint64_t bytes = rig_counter(&rig, "hot.bytes"), heap = rig_counter(&rig, "hot.heap_bytes");
     CHECK(bytes < data + 72 * KEYS);
-    CHECK(heap > bytes - 6 * KEYS && heap < bytes + 4 * MIB);
+    CHECK(heap > bytes - 6 * KEYS && heap < bytes + 6 * MIB);
     write_run(&rig, 0, KEYS, 0, 0);
     check_empty(&rig);
-    CHECK(rig_counter(&rig, "hot.heap_bytes") < 4 * MIB);
+    CHECK(rig_counter(&rig, "hot.heap_bytes") < 6 * MIB);
     rig_free(&rig);
 }
 
