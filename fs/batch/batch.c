@@ -24,7 +24,6 @@ void batch_close(struct batch *batch)
     buffer_free(&batch->reason);
     buffer_free(&batch->partial);
     buffer_free(&batch->putn_path);
-    buffer_free(&batch->trail.path);
     call_memory_free(&batch->call_memory);
     script_free(&batch->script);
     free(batch);

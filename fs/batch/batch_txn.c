@@ -55,7 +55,7 @@ static int begin_tree(struct batch *batch, enum txn_start start, enum txn_level 
 {
     int error = tree_begin(&batch->tree, batch->options.manager, start, level);
     batch->tree.guards_rights = batch->options.guards_rights;
-    buffer_reset(&batch->trail.path);
+    batch->trail.count = 0;
     batch->call_steps = 0;
     return error;
 }

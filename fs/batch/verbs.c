@@ -75,26 +75,26 @@ static int find(struct target *target, struct folder folder, struct slice name)
     return error ? error : find_in_searched(target, folder, name);
 }
 
-/* Whether the path is that of the trail and one more name, which it then gives. */
-static bool follows_trail(const struct trail *trail, struct slice path, struct slice *name)
+/* Whether the path is one of the trail's and one more name. It then gives that place. */
+static bool follows_trail(const struct trail *trail, struct slice path, struct place *place)
 {
-    if (!trail || trail->path.size == 0 || !slice_starts_with(path, buffer_slice(&trail->path)))
+    const uint8_t *slash = trail ? memrchr(path.data, '/', path.size) : NULL;
+    if (!slash)
         return false;
-    path = slice_skip(path, trail->path.size);
-    *name = take_name(&path);
-    return name->size && path.size == 0;
+    struct slice start = slice_of(path.data, slash + 1 - path.data);
+    const struct folder *folder = trail_find(trail, start);
+    path = slice_skip(path, start.size);
+    if (folder)
+        *place = (struct place){*folder, take_name(&path)};
+    return folder && place->name.size;
 }
 
-/* Without memory the trail is just empty. */
 static void leave_trail(struct target *target)
 {
-    struct trail *trail = target->context->trail;
     const uint8_t *start = target->line->path.data;
-    if (!trail || target->place.folder.table == CATALOG_TABLE)
-        return;
-    buffer_reset(&trail->path);
-    buffer_append(&trail->path, start, target->place.name.data - start);
-    trail->folder = target->place.folder;
+    if (target->context->trail && target->place.folder.table != CATALOG_TABLE)
+        trail_add(target->context->trail, slice_of(start, target->place.name.data - start),
+                  target->place.folder);
 }
 
 static int prepare_new(struct target *target, mode_t mode)
@@ -128,10 +128,10 @@ static int walk(struct target *target, bool making_folders)
     target->exists = true;
     *attributes = (struct attributes){.ino = ROOT_INO, .mode = S_IFDIR};
     int error = check_path(target);
-    struct slice name;
-    if (!error && follows_trail(target->context->trail, path, &name))
-        return find_in_searched(target, target->context->trail->folder, name);
-    while (!error && (name = take_name(&path)).size) {
+    struct place known;
+    if (!error && follows_trail(target->context->trail, path, &known))
+        return find_in_searched(target, known.folder, known.name);
+    for (struct slice name; !error && (name = take_name(&path)).size;) {
         if (!target->exists && making_folders)
             error = make_folder(target);
         if (error || !target->exists)

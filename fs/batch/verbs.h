@@ -2,14 +2,9 @@
 #pragma once
 
 #include "fs/batch/line.h"
+#include "fs/batch/trail.h"
 #include "fs/tree/access.h"
 
-/* The folder in which the last path ended. No line removes, moves or closes a folder, so within one
- * snapshot the same path leads there again. */
-struct trail {
-    struct buffer path; /* up to its last slash; empty if there is none */
-    struct folder folder;
-};
 
 struct verb_context {
     struct tree *tree;
