@@ -214,6 +214,7 @@ const struct command mount_command = {
             "  spill=SIZE             the bulk writes a transaction keeps in memory (default 16M)\n"
             "  txn_timeout=SECONDS    abort idle transactions; 0 is never (default 300)\n"
             "  sync=commit            a commit returns once it is durable (the default)\n"
+            "  sync=MILLISECONDS      it returns at once; a crash loses at most that much time\n"
             "  ro                     read-only\n"
             "  allow_other            let other users in, subject to file permissions\n"
             "  noexec, nofail, ...    the usual options of mount(8) and fstab\n"

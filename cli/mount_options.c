@@ -13,7 +13,8 @@
 #define LEAST_SPILL (4 * KIB)
 #define MOST_SPILL GIB
 enum {
-    DEFAULT_TXN_TIMEOUT_SECONDS = 300
+    DEFAULT_TXN_TIMEOUT_SECONDS = 300,
+    MOST_SYNC_MILLISECONDS = 60 * 1000,
 };
 
 /* Patterns for what libfuse 3.14 and fusermount3 both accept. */
@@ -103,15 +104,14 @@ static int set_txn_timeout(const char *value, struct daemon_options *options)
     return 0;
 }
 
-static int set_sync(const char *value, UNUSED struct daemon_options *options)
+static int set_sync(const char *value, struct daemon_options *options)
 {
-    uint64_t milliseconds;
-    if (strcmp(value, "commit") == 0)
-        return 0;
-    if (parse_number(value, 0, UINT64_MAX, &milliseconds) == 0)
-        return MESSAGE_REFUSE(-EINVAL, "sync=%s: delayed syncs are not supported yet; use %s",
-                              value, "sync=commit");
-    return MESSAGE_REFUSE(-EINVAL, "sync=%s: the only value is 'commit'", value);
+    options->sync_milliseconds = 0;
+    if (strcmp(value, "commit") != 0 &&
+        parse_number(value, 0, MOST_SYNC_MILLISECONDS, &options->sync_milliseconds))
+        return MESSAGE_REFUSE(-EINVAL, "sync=%s: give 'commit', or up to %d milliseconds", value,
+                              MOST_SYNC_MILLISECONDS);
+    return 0;
 }
 
 static const struct {

@@ -28,6 +28,7 @@ static int open_store(const struct daemon_options *options, struct io *io, struc
         .uncommitted_max_bytes = uncommitted_limit(),
         .checkpoint_log_bytes = options->checkpoint_bytes,
         .spill_bytes = options->spill_bytes,
+        .sync_delay = options->sync_milliseconds * MILLISECOND,
         .check_hot = tree_check_hot,
         .must_exist = options->read_only,
     };

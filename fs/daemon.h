@@ -9,6 +9,7 @@ struct daemon_options {
     uint64_t pool_bytes;
     uint64_t hot_max_bytes;
     uint64_t checkpoint_bytes;    /* 0 is the default */
+    uint64_t sync_milliseconds;   /* 0 makes each commit durable */
     uint64_t spill_bytes;         /* likewise */
     uint32_t txn_timeout_seconds; /* 0 is never */
     bool read_only;

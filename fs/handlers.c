@@ -8,6 +8,7 @@
 #include "fs/listing.h"
 #include "fs/names.h"
 #include "fs/tree/xattrs.h"
+#include "fs/workers.h"
 
 static struct node *start(struct op *op, fuse_req_t request, fuse_ino_t id)
 {
@@ -247,7 +248,14 @@ static void on_fsync(fuse_req_t request, UNUSED fuse_ino_t id, UNUSED int data_o
 {
     struct op op;
     struct handle *handle = start_handle(&op, request, info);
-    op_finish(&op, handle->kind->sync ? handle->kind->sync(&op, handle) : 0);
+    int error = handle->kind->sync ? handle->kind->sync(&op, handle) : 0;
+    struct pipeline *pipeline = &op.fs->manager->pipeline;
+    if (!error && pipeline->delay) {
+        op_release(&op);
+        workers_expect_wait();
+        error = pipeline_wait(pipeline, (hot_time){pipeline->visible});
+    }
+    op_finish(&op, error);
 }
 
 static void on_release(fuse_req_t request, UNUSED fuse_ino_t id, struct fuse_file_info *info)

@@ -168,7 +168,7 @@ bool node_is_unborn(const struct node *node)
 
 struct node *node_find_fresh(struct view *view, struct place place)
 {
-    hot_time durable = manager_durable(view->fs->manager);
+    hot_time durable = manager_acknowledged(view->fs->manager);
     LIST_EACH(struct node, node, &view->nodes.fresh, fresh_link) {
         if (!node_is_unborn(node) && node->anchor.tick <= durable.tick)
             list_remove(&node->fresh_link);

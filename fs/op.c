@@ -156,8 +156,9 @@ int op_catch_up(struct op *op, hot_time anchor)
     if (op->tree != &op->own || txn_is_alone(op->own.txn) ||
         anchor.tick <= txn_anchor(op->own.txn).tick)
         return 0;
-    int error = begin_own_tree(
-        op, anchor.tick <= manager_durable(op->fs->manager).tick ? TXN_AT_DURABLE : TXN_AT_NEWEST);
+    int error = begin_own_tree(op, anchor.tick <= manager_acknowledged(op->fs->manager).tick
+                                       ? TXN_AT_DURABLE
+                                       : TXN_AT_NEWEST);
     return error ? error : 1;
 }
 

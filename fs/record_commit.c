@@ -95,7 +95,8 @@ static bool renew_snapshots(struct op *op, uint64_t now)
         LIST_EACH(struct record_handle, handle, &node->handles, link)
             stage_renew(&record_file(handle)->draft.stage);
         stage_renew(&node->file->draft.stage);
-        if (node->file->snapshot.txn && node->anchor.tick < manager_durable(op->fs->manager).tick &&
+        if (node->file->snapshot.txn &&
+            node->anchor.tick < manager_acknowledged(op->fs->manager).tick &&
             (op_read(op, op->view) || record_resolve(op, node, &entry)))
             continue;
         any_due |= is_due(node, now);

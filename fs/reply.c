@@ -68,9 +68,9 @@ static void send_held(struct pipeline_waiter *waiter, int error)
 void reply_send(struct fs *fs, fuse_req_t request, struct reply *reply, hot_time anchor)
 {
     struct pipeline *pipeline = &fs->manager->pipeline;
-    struct held_reply *held = anchor.tick > pipeline->durable ? malloc(sizeof *held) : NULL;
+    struct held_reply *held = anchor.tick > pipeline->acknowledged ? malloc(sizeof *held) : NULL;
     if (!held) {
-        send_now(request, reply, pipeline_wait(pipeline, anchor));
+        send_now(request, reply, pipeline_wait_acknowledged(pipeline, anchor));
         return;
     }
     *held = (struct held_reply){{.anchor = anchor, .done = send_held}, fs, request, *reply};

@@ -64,7 +64,7 @@ static void serve(struct fs *fs, uint8_t *request, size_t size)
     if (!answers_nobody) {
         order_wait(&fs->order, header->unique);
         /* If it never becomes durable, nobody was told that it would. */
-        if (pipeline_wait(&fs->manager->pipeline, (hot_time){fs->order.commit}))
+        if (pipeline_wait_acknowledged(&fs->manager->pipeline, (hot_time){fs->order.commit}))
             fs->order.commit = 0;
     }
     fuse_session_process_buf(fs->session, &(struct fuse_buf){.size = size, .mem = request});

@@ -27,6 +27,8 @@ static int save_catalog(struct store *store)
                                FORWARD, add_catalog_item, &items);
     manager_unpin(manager, &pin);
     if (!error)
+        error = pipeline_wait(&manager->pipeline, stamp.anchor);
+    if (!error)
         error = catalog_save(store->io, &stamp, buffer_slice(&items));
     if (!error)
         store->catalog.anchor = stamp.anchor;

@@ -15,6 +15,7 @@ static bool drain(struct pipeline *pipeline)
     hot_time newest = {pipeline->visible};
     if (!pipeline->threaded)
         return pipeline_wait(pipeline, newest) == 0;
+    pipeline_hurry(pipeline);
     uint64_t deadline = clock_steady() + DRAINING_MAX;
     while (pipeline->durable < newest.tick && !pipeline->failure && clock_steady() < deadline)
         nanosleep(&(struct timespec){.tv_nsec = 200 * MICROSECOND}, NULL);

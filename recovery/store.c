@@ -68,6 +68,7 @@ static int start_manager(struct store *store, const struct replay_result *replay
     manager->spill_home = store_home(store, ENGINE_BULK);
     manager->spill_bytes = store->options.spill_bytes;
     manager->check_hot = store->options.check_hot;
+    manager->pipeline.delay = store->options.sync_delay;
     manager->make_room = store_make_room;
     if (error || store->options.manual)
         return error;

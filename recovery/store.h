@@ -14,6 +14,7 @@ struct store_options {
         checkpoint_log_bytes; /* a log of this size gets a checkpoint, unless that costs more */
     uint64_t spill_bytes;     /* of bulk writes that a transaction keeps in memory */
     uint64_t segment_blocks;  /* of a new store's logs */
+    uint64_t sync_delay;      /* how long a commit may be acknowledged without being durable */
     uint64_t store_id;        /* of a new store; by default random */
     /* If set, says with an error why a key cannot move to the hot engine. */
     int (*check_hot)(struct slice key, struct slice value);

@@ -37,7 +37,8 @@ void manager_pin(struct manager *manager, struct pin *pin, bool newest)
 {
     const struct pipeline *pipeline = &manager->pipeline;
     pthread_mutex_lock(&manager->pins_mutex);
-    pin->anchor.tick = newest && !pipeline->failure ? pipeline->visible : pipeline->durable;
+    pin->anchor.tick =
+        newest && !pipeline->failure ? pipeline->visible : manager_acknowledged(manager).tick;
     pin->age = 0;
     atomic_fetch_add_explicit(&manager->pins_taken, 1, memory_order_relaxed);
     list_append(&manager->pins, &pin->link);

@@ -69,7 +69,7 @@ MUST_CHECK int manager_init(struct manager *manager, struct io *io, struct engin
 /* All transactions must have ended. */
 void manager_destroy(struct manager *manager);
 
-/* Pins the last durable commit, or the `newest` even if a crash could still take it back. */
+/* Pins the last acknowledged commit, or the `newest` even if a crash could still take it back. */
 void manager_pin(struct manager *manager, struct pin *pin, bool newest);
 /* Pins the same snapshot as `other`, which is pinned. */
 void manager_pin_again(struct manager *manager, struct pin *pin, const struct pin *other);
@@ -99,4 +99,11 @@ void manager_count(struct manager *manager, counter_visitor *visit, void *contex
 static inline hot_time manager_durable(const struct manager *manager)
 {
     return (hot_time){manager->pipeline.durable};
+}
+
+/* The same, unless commits are acknowledged early. */
+static inline hot_time manager_acknowledged(const struct manager *manager)
+{
+    const struct pipeline *pipeline = &manager->pipeline;
+    return (hot_time){pipeline->failure ? pipeline->durable : pipeline->acknowledged};
 }

@@ -3,6 +3,8 @@
 #include "base/ticker.h"
 
 #define GATHERING_MAX (2 * MILLISECOND)
+/* Of the records that wait in memory, although their commits are acknowledged. */
+#define DELAYED_BYTES_MAX (8 * MIB)
 
 void pipeline_init(struct pipeline *pipeline, struct io *io, struct log *const *logs,
                    hot_time recovered)
@@ -12,6 +14,7 @@ void pipeline_init(struct pipeline *pipeline, struct io *io, struct log *const *
         .logs = {logs[ENGINE_HOT], logs[ENGINE_BULK]},
         .visible = recovered.tick,
         .durable = recovered.tick,
+        .acknowledged = recovered.tick,
     };
     pthread_mutex_init(&pipeline->mutex, NULL);
     pthread_cond_init(&pipeline->work, NULL);
@@ -19,15 +22,38 @@ void pipeline_init(struct pipeline *pipeline, struct io *io, struct log *const *
     list_init(&pipeline->waiters);
 }
 
+static bool may_acknowledge_early(const struct pipeline *pipeline)
+{
+    uint64_t oldest = pipeline->sealed.since ? pipeline->sealed.since : pipeline->pending.since;
+    return oldest && !pipeline->failure && clock_steady() - oldest < pipeline->delay &&
+           pipeline->pending.bytes <= DELAYED_BYTES_MAX;
+}
+
+/* Returns whether the pending group should be written at once. Those before it that still wait to
+ * be acknowledged get that first, at the end of a round. */
+static bool delay_commit(struct pipeline *pipeline, hot_time anchor, uint64_t bytes)
+{
+    if (!pipeline->pending.since)
+        pipeline->pending.since = clock_steady();
+    pipeline->pending.bytes += bytes;
+    if (pipeline->acknowledged + 1 == anchor.tick && may_acknowledge_early(pipeline))
+        pipeline->acknowledged = anchor.tick;
+    if (pipeline->acknowledged < anchor.tick || pipeline->pending.bytes > DELAYED_BYTES_MAX / 2)
+        pipeline->urgent = anchor.tick;
+    return pipeline->urgent == anchor.tick;
+}
+
 void pipeline_append(struct pipeline *pipeline, struct buffer *records, hot_time anchor)
 {
+    uint64_t bytes = 0;
     pthread_mutex_lock(&pipeline->mutex);
     for (int kind = 0; kind < ENGINE_COUNT; kind++) {
+        bytes += records[kind].size;
         if (records[kind].size)
             log_append(pipeline->logs[kind], &records[kind]);
     }
     pipeline->visible = anchor.tick;
-    bool wakes = pipeline->idle;
+    bool wakes = (pipeline->delay && delay_commit(pipeline, anchor, bytes)) || pipeline->idle;
     pipeline->idle = false;
     pthread_mutex_unlock(&pipeline->mutex);
     if (wakes)
@@ -66,10 +92,20 @@ static bool is_decided(const struct pipeline *pipeline, hot_time anchor)
     return anchor.tick <= pipeline->durable || pipeline->failure;
 }
 
+static bool is_answered(const struct pipeline *pipeline, hot_time anchor)
+{
+    return anchor.tick <= pipeline->acknowledged || pipeline->failure;
+}
+
 /* Whether a commit made it cannot be known after a failure, so all of them are -EIO. */
 static int verdict(const struct pipeline *pipeline, hot_time anchor)
 {
     return anchor.tick <= pipeline->durable ? 0 : -EIO;
+}
+
+static int answer(const struct pipeline *pipeline, hot_time anchor)
+{
+    return pipeline->failure ? verdict(pipeline, anchor) : 0;
 }
 
 /* Called with the mutex held, and releases it. */
@@ -79,7 +115,7 @@ static void announce(struct pipeline *pipeline)
     list_init(&decided);
     pipeline->crowd = pipeline->waiter_count;
     LIST_EACH(struct pipeline_waiter, waiter, &pipeline->waiters, link) {
-        if (!is_decided(pipeline, waiter->anchor))
+        if (!is_answered(pipeline, waiter->anchor))
             break;
         list_remove(&waiter->link);
         list_append(&decided, &waiter->link);
@@ -88,7 +124,7 @@ static void announce(struct pipeline *pipeline)
     pthread_cond_broadcast(&pipeline->progress);
     pthread_mutex_unlock(&pipeline->mutex);
     LIST_EACH(struct pipeline_waiter, waiter, &decided, link)
-        waiter->done(waiter, verdict(pipeline, waiter->anchor));
+        waiter->done(waiter, answer(pipeline, waiter->anchor));
 }
 
 void pipeline_fail(struct pipeline *pipeline, int error)
@@ -108,6 +144,8 @@ static void flush(struct pipeline *pipeline)
     engine_time sealed = pipeline->visible;
     for (int kind = 0; kind < ENGINE_COUNT; kind++)
         log_seal(pipeline->logs[kind]);
+    pipeline->sealed = pipeline->pending;
+    pipeline->pending = (struct group_age){0};
     pthread_mutex_unlock(&pipeline->mutex);
 
     uint64_t started = clock_steady();
@@ -117,6 +155,11 @@ static void flush(struct pipeline *pipeline)
         return;
     }
     pthread_mutex_lock(&pipeline->mutex);
+    pipeline->sealed = (struct group_age){0};
+    /* In this order, so that a pin is never below what the collector has taken for its floor. */
+    pipeline->acknowledged = may_acknowledge_early(pipeline)
+                                 ? pipeline->visible
+                                 : max_u64(pipeline->acknowledged, sealed);
     pipeline->durable = sealed;
     pipeline->write_time =
         (7 * pipeline->write_time + min_u64(clock_steady() - started, GATHERING_MAX)) / 8;
@@ -140,6 +183,15 @@ static void gather(struct pipeline *pipeline)
     pipeline->gathering = false;
 }
 
+/* The other half of the delay is left for the write. */
+static void linger(struct pipeline *pipeline)
+{
+    uint64_t deadline = pipeline->pending.since + pipeline->delay / 2;
+    while (pipeline->urgent <= pipeline->durable && !pipeline->stopping &&
+           clock_steady() < deadline)
+        clock_wait_until(&pipeline->work, &pipeline->mutex, deadline);
+}
+
 static void *commit_groups(void *argument)
 {
     struct pipeline *pipeline = argument;
@@ -155,7 +207,7 @@ static void *commit_groups(void *argument)
             pipeline->idle = true;
             pthread_cond_wait(&pipeline->work, &pipeline->mutex);
         }
-        gather(pipeline);
+        (pipeline->delay ? linger : gather)(pipeline);
         flush(pipeline);
     }
 }
@@ -197,22 +249,39 @@ static void enqueue(struct pipeline *pipeline, struct pipeline_waiter *waiter)
 
 void pipeline_notify(struct pipeline *pipeline, struct pipeline_waiter *waiter)
 {
-    bool decided = is_decided(pipeline, waiter->anchor);
+    bool decided = is_answered(pipeline, waiter->anchor);
     if (!decided) {
         pthread_mutex_lock(&pipeline->mutex);
-        decided = is_decided(pipeline, waiter->anchor);
+        decided = is_answered(pipeline, waiter->anchor);
         if (!decided)
             enqueue(pipeline, waiter);
         pthread_mutex_unlock(&pipeline->mutex);
     }
     if (decided)
-        waiter->done(waiter, verdict(pipeline, waiter->anchor));
+        waiter->done(waiter, answer(pipeline, waiter->anchor));
+}
+
+int pipeline_wait_acknowledged(struct pipeline *pipeline, hot_time anchor)
+{
+    return is_answered(pipeline, anchor) ? answer(pipeline, anchor)
+                                         : pipeline_wait(pipeline, anchor);
+}
+
+void pipeline_hurry(struct pipeline *pipeline)
+{
+    if (!pipeline->delay)
+        return;
+    pthread_mutex_lock(&pipeline->mutex);
+    pipeline->urgent = pipeline->visible;
+    pthread_cond_signal(&pipeline->work);
+    pthread_mutex_unlock(&pipeline->mutex);
 }
 
 int pipeline_wait(struct pipeline *pipeline, hot_time anchor)
 {
     if (anchor.tick <= pipeline->durable)
         return 0;
+    pipeline_hurry(pipeline);
     pthread_mutex_lock(&pipeline->mutex);
     while (pipeline->threaded && !is_decided(pipeline, anchor))
         pthread_cond_wait(&pipeline->progress, &pipeline->mutex);

@@ -4,6 +4,9 @@
  * anchor, writes them side by side, and only then calls that anchor durable and tells whoever
  * waits. So commits are acknowledged in commit order, and none before both of its parts are safe.
  *
+ * With a `delay`, a commit is acknowledged at once, as long as the oldest one that is not durable
+ * is younger than that. A crash still leaves a prefix of the commit order.
+ *
  * After a failed write nothing more becomes durable. Thread-safe. */
 #pragma once
 
@@ -20,11 +23,19 @@ struct pipeline_waiter {
     void (*done)(struct pipeline_waiter *waiter, int error);
 };
 
+/* Of the commits that one round writes; kept only with a delay. */
+struct group_age {
+    uint64_t since; /* clock_steady() at the first; 0 if there is none */
+    uint64_t bytes;
+};
+
 struct pipeline {
     struct io *io;
     struct log *logs[ENGINE_COUNT];
     _Atomic engine_time visible; /* the last anchor that is installed and in the logs' queues */
     _Atomic engine_time durable;
+    _Atomic engine_time acknowledged; /* between those two; without a delay, the durable one */
+    uint64_t delay;                   /* set it before the first commit */
     _Atomic int failure;
 
     pthread_mutex_t mutex; /* guards the rest, and the logs' pending groups */
@@ -34,8 +45,11 @@ struct pipeline {
     size_t waiter_count;
     size_t crowd;        /* how many waited when the last group became durable */
     uint64_t write_time; /* of a group, on average */
-    bool idle;           /* the thread sleeps until there is a commit */
-    bool gathering;      /* or until enough of the crowd has come back */
+    struct group_age pending;
+    struct group_age sealed;
+    engine_time urgent; /* somebody waits for this anchor to be durable */
+    bool idle;          /* the thread sleeps until there is a commit */
+    bool gathering;     /* or until enough of the crowd has come back */
     pthread_t thread;
     bool threaded;
     bool stopping;
@@ -54,8 +68,12 @@ void pipeline_append(struct pipeline *pipeline, struct buffer *records, hot_time
 /* Where every record that is appended from now on will lie, or after. */
 log_position pipeline_log_start(struct pipeline *pipeline, enum engine_kind kind);
 
-/* Calls the waiter back when its anchor is durable, which may be at once. */
+/* Calls the waiter back when its anchor is acknowledged, which may be at once. */
 void pipeline_notify(struct pipeline *pipeline, struct pipeline_waiter *waiter);
+MUST_CHECK int pipeline_wait_acknowledged(struct pipeline *pipeline, hot_time anchor);
+/* Has all commits so far written without delay. */
+void pipeline_hurry(struct pipeline *pipeline);
+/* Waits until the anchor is durable. */
 MUST_CHECK int pipeline_wait(struct pipeline *pipeline, hot_time anchor);
 
 /* Refuses all further commits, and says so in the daemon's log. */

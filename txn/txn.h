@@ -17,7 +17,7 @@ enum txn_level {
 };
 
 enum txn_start {
-    TXN_AT_DURABLE,
+    TXN_AT_DURABLE, /* or later, if the pipeline acknowledges early */
     /* Whatever it reads must be kept from users until txn_anchor() is durable. */
     TXN_AT_NEWEST,
     /* Likewise, and it holds the commit latch until it ends, so it cannot conflict. For short work

@@ -73,7 +73,7 @@ static int begin(struct batch *batch, const struct words *words)
                                  : 0;
     /* A reader of the durable state has no sync to wait for, but must see this handle's commits. */
     bool durable = batch->words.read_only && !words->exclusive &&
-                   batch->anchor.tick <= manager_durable(manager).tick;
+                   batch->anchor.tick <= manager_acknowledged(manager).tick;
     enum txn_level level =
         batch->words.read_only && words->level == TXN_SERIALIZABLE ? TXN_SNAPSHOT : words->level;
     if (!error)

@@ -148,11 +148,10 @@ CONFLICT='
 
 @test "a bad mount option exits 2 before anything is made" {
     for option in bogus pool pool= pool=8191K pool=-8M pool=8MM pool=1.5G pool=99999999999T \
-        hot_max=0 hot_max=lots txn_timeout=-1 txn_timeout=4294967296 sync=never fsname=other \
+        hot_max=0 hot_max=lots txn_timeout=-1 txn_timeout=4294967296 sync=never sync=60001 fsname=other \
         checkpoint=1023K checkpoint=65G spill=4095 spill=2G; do
         exits 2 "$option" mount store mnt -o "ro,$option"
     done
-    exits 2 'not supported yet' mount store mnt -o sync=100
     assert_lists "$WORK"
 }
 

@@ -96,3 +96,19 @@ start_writer() {
     assert [ -d "$STORE/hot/log" ]
     assert [ -d "$STORE/bulk/log" ]
 }
+
+@test "with sync=MILLISECONDS commits show at once, and fsync makes them durable" {
+    remount -o sync=60000
+    batch begin 'put hot/f 1' 'put bulk/f 1' commit
+    sync "$MNT/bulk"
+    for number in {2..9}; do
+        t=$(begin)
+        assert_holds "$t/hot/f" $((number - 1))
+        put "$t/hot/f" "$number"
+        put "$t/bulk/f" "$number"
+        commit "$t"
+        assert_holds "$MNT/bulk/f" "$number"
+    done
+    crash_and_remount
+    assert_holds "$MNT/hot/f" "$(< "$MNT/bulk/f")"
+}
