@@ -48,6 +48,23 @@ AC_CHECK_LIB([resolv], [__b64_pton], [AC_SUBST([RESOLV_LIBS], [-lresolv])],
 AS_IF([test -n "$missing_packages"],
   [AC_MSG_ERROR([libraries are missing or too old. On Debian: apt-get install$missing_packages])])
 
+dnl TANDEMFS_PEER(VARIABLE, MODULE, DEBIAN-PACKAGE)
+dnl A system that the benchmark compares with. Only its header is used: the library is loaded when
+dnl it is asked for.
+AC_DEFUN([TANDEMFS_PEER],
+  [PKG_CHECK_MODULES([$1], [$2], [have_peer=1], [have_peer=0
+     AC_MSG_NOTICE([the benchmark will lack a peer. To have it, install $3])])
+   AC_DEFINE_UNQUOTED([HAVE_$1], [$have_peer], [1 if the benchmark can use $2.])
+   AM_CONDITIONAL([HAVE_$1], [test "$have_peer" = 1])])
+
+TANDEMFS_PEER([LIBPQ], [libpq >= 14], [libpq-dev])
+TANDEMFS_PEER([LMDB], [lmdb], [liblmdb-dev])
+TANDEMFS_PEER([ROCKSDB], [rocksdb >= 7], [librocksdb-dev])
+AC_DEFINE_UNQUOTED([ROCKSDB_RELEASE],
+  ["`$PKG_CONFIG --modversion rocksdb 2> /dev/null | cut -d. -f1,2`"],
+  [The release that RocksDB's header is from, which names its library.])
+AC_SEARCH_LIBS([dlopen], [dl])
+
 AC_PATH_PROG([FUSERMOUNT], [fusermount3])
 AS_IF([test -z "$FUSERMOUNT"],
   [AC_MSG_WARN([mounting needs fusermount3. On Debian: apt-get install fuse3])])

@@ -3,10 +3,8 @@
 #include <pthread.h>
 #include <sqlite3.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "bench/driver.h"
-#include "cli/folders.h"
+#include "bench/peer.h"
 #include "cli/message.h"
 
 #define CONNECTION_SETTINGS        \
@@ -237,11 +235,7 @@ static int destroy(struct database *database)
 {
     struct sqlite_database *sqlite = CONTAINER_OF(database, struct sqlite_database, database);
     sqlite3_close(sqlite->keeper);
-    int error = folders_clear(sqlite->folder);
-    if (!error && rmdir(sqlite->folder) < 0)
-        error = last_error();
-    if (error)
-        message_print_error(error, "cannot remove %s", sqlite->folder);
+    int error = peer_remove_folder(sqlite->folder);
     free(sqlite);
     return error;
 }
@@ -283,13 +277,10 @@ static int create(const struct site *site, const struct schema *schema, struct d
         .schema = *schema,
         .writer = PTHREAD_MUTEX_INITIALIZER,
     };
-    int error = path_join(sqlite->folder, site->peer_folder, "tandemfs-bench-XXXXXX");
-    if (!error && !mkdtemp(sqlite->folder))
-        error = last_error();
+    int error = peer_make_folder(site, "SQLite", sqlite->folder);
     if (error) {
         free(sqlite);
-        return MESSAGE_FAIL(error, "cannot make a folder for SQLite in %s (--dir names another)",
-                            site->peer_folder);
+        return error;
     }
     error = create_tables(sqlite);
     if (error)
