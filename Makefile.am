@@ -26,6 +26,7 @@ include engines/local.am
 include catalog/local.am
 include txn/local.am
 include recovery/local.am
+include backup/local.am
 include fs/local.am
 include check/local.am
 include cli/local.am

@@ -1,5 +1,6 @@
 #include "check/survey.h"
 
+#include "backup/backup.h"
 #include "catalog/catalog_keys.h"
 #include "check/overlay.h"
 
@@ -12,11 +13,19 @@ static void count_and_pass_on(void *context, enum report_level level, const char
     report(&survey->options->reporter, level, "%s", message);
 }
 
+struct contents {
+    bool catalog;
+    bool engines;
+    bool backup_marker;
+};
+
 static int note_name(void *context, const char *name)
 {
-    *(bool *)context |= strcmp(name, CATALOG_PATH) == 0 ||
-                        strcmp(name, engine_name(ENGINE_HOT)) == 0 ||
-                        strcmp(name, engine_name(ENGINE_BULK)) == 0;
+    struct contents *contents = context;
+    contents->catalog |= strcmp(name, CATALOG_PATH) == 0;
+    contents->backup_marker |= strcmp(name, BACKUP_MARKER) == 0;
+    for (int kind = 0; kind < ENGINE_COUNT; kind++)
+        contents->engines |= strcmp(name, engine_name(kind)) == 0;
     return 0;
 }
 
@@ -24,15 +33,17 @@ int survey_open(struct survey *survey, struct io *store, const struct check_opti
 {
     *survey = (struct survey){.options = options};
     struct reporter counting = {count_and_pass_on, survey};
-    bool is_store = false;
+    struct contents contents = {0};
     int error = overlay_open(store, options->temporary, counting, &survey->io);
     if (!error)
         error = io_lock(survey->io);
     if (!error)
-        error = io_list(survey->io, ".", note_name, &is_store);
-    if (error || is_store)
+        error = io_list(survey->io, ".", note_name, &contents);
+    if (error || contents.catalog || (contents.engines && !contents.backup_marker))
         return error;
-    report(&counting, REPORT_ERROR, "%s is not a store, as it has no " CATALOG_PATH, store->root);
+    report(&counting, REPORT_ERROR, "%s is not a store, %s", store->root,
+           contents.backup_marker ? "but a backup that was never finished"
+                                  : "as it has no " CATALOG_PATH);
     return -ENOENT;
 }
 

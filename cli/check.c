@@ -9,7 +9,7 @@
 #include "check/check.h"
 #include "check/workshop.h"
 #include "cli/command.h"
-#include "cli/folders.h"
+#include "cli/destination.h"
 #include "cli/interrupt.h"
 #include "cli/message.h"
 
@@ -104,30 +104,6 @@ static int verify(struct io *store, const struct check_options *options)
     return 0;
 }
 
-static int resolve_destination(const char *store, const char *given, char path[PATH_MAX])
-{
-    char source[PATH_MAX];
-    int error = path_resolve(store, source);
-    if (!error)
-        error = path_resolve(given, path);
-    if (error)
-        return MESSAGE_FAIL(error, "cannot reach %s", given);
-    if (path_within(path, source))
-        return MESSAGE_REFUSE(-EINVAL, "%s is inside the store; name a folder outside it", given);
-    return 0;
-}
-
-/* The lock keeps a mount or another salvage out, so that all in the folder is this one's. */
-static int claim_destination(const char *path, struct reporter reporter, struct io **io)
-{
-    int error = io_linux_open(path, reporter, io);
-    if (!error)
-        error = io_lock(*io);
-    if (error == -EBUSY || (!error && !folders_is_empty(path)))
-        return MESSAGE_REFUSE(-ENOTEMPTY, "%s is not empty; name a new or empty folder", path);
-    return error;
-}
-
 static int salvage_into(struct io *store, struct io *destination,
                         const struct check_options *options, struct check_result *result)
 {
@@ -139,30 +115,23 @@ static int salvage_into(struct io *store, struct io *destination,
         error = interrupt_pending() ? -EINTR : workshop_deliver(destination, workshop);
     io_linux_close(workshop);
     clear_progress(options->context);
-    if (error && folders_clear(destination->root))
-        message_print("%s holds leftovers that are no store; remove them", destination->root);
     return error ? explain_failure(error, "salvage", store->root) : 0;
 }
 
 static int salvage(struct io *store, const char *given, struct check_options options)
 {
-    char path[PATH_MAX];
-    struct made_folder made;
+    struct destination destination;
     struct check_result result = {0};
-    struct io *destination = NULL;
     interrupt_defer();
-    int error = resolve_destination(store->root, given, path);
+    int error = destination_resolve(&destination, given, store->root);
     if (!error)
-        error = folders_make_private(path, &made);
+        error = destination_claim(&destination, options.reporter);
     if (error)
         return error;
-    options.temporary = path;
-    error = claim_destination(path, options.reporter, &destination);
-    if (!error)
-        error = salvage_into(store, destination, &options, &result);
-    io_linux_close(destination);
+    options.temporary = destination.path;
+    error = salvage_into(store, destination.io, &options, &result);
+    destination_release(&destination, !error);
     if (error) {
-        folders_unmake(&made);
         interrupt_obey();
         return error;
     }

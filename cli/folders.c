@@ -1,6 +1,7 @@
 #include "cli/folders.h"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <ftw.h>
 #include <stdio.h>
 #include <string.h>
@@ -69,6 +70,32 @@ int folders_make_private(const char *path, struct made_folder *made)
     if (stat(path, &status) == 0 && !(status.st_mode & S_IWOTH))
         return 0;
     return MESSAGE_FAIL(error, "cannot make %s private; choose a folder of your own", path);
+}
+
+/* A folder that may be written but not read cannot be opened. Its whole file system is synced then,
+ * through the folder below it. */
+static int sync_name(const char *path, const char *parent)
+{
+    int folder = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool unreadable = folder < 0 && errno == EACCES;
+    if (unreadable)
+        folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return last_error();
+    int error = (unreadable ? syncfs : fsync)(folder) < 0 ? last_error() : 0;
+    close(folder);
+    return error;
+}
+
+int folders_sync(const struct made_folder *made)
+{
+    char parent[PATH_MAX];
+    int error = path_copy(parent, made->path);
+    for (unsigned level = 0; !error && level < made->levels; level++) {
+        path_to_parent(parent);
+        error = sync_name(made->path, parent);
+    }
+    return error ? MESSAGE_FAIL(error, "cannot sync the folders above %s", made->path) : 0;
 }
 
 void folders_unmake(const struct made_folder *made)

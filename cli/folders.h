@@ -17,6 +17,9 @@ MUST_CHECK int folders_make(const char *path, mode_t mode, struct made_folder *m
 /* The same for a store, which is its owner's alone, also in an empty folder that was there. */
 MUST_CHECK int folders_make_private(const char *path, struct made_folder *made);
 
+/* Makes the names of those folders durable. Prints a failure. */
+MUST_CHECK int folders_sync(const struct made_folder *made);
+
 /* Removes the folders that folders_make() made, as far as they are empty. */
 void folders_unmake(const struct made_folder *made);
 

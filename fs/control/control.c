@@ -9,11 +9,12 @@ static const struct {
     const struct control *control;
     bool outside;
 } reserved[] = {
-    {".batch", &control_batch, true}, {".begin", &control_begin, true},
-    {".txn", &control_txn, true},     {".tables", &control_tables, true},
-    {".stats", &control_stats, true}, {".help", &control_help, true},
-    {".ctl", &control_ctl, false},    {".status", &control_status, false},
-    {".by", &control_by, true},       {".by", &control_by, false},
+    {".batch", &control_batch, true},    {".begin", &control_begin, true},
+    {".txn", &control_txn, true},        {".tables", &control_tables, true},
+    {".stats", &control_stats, true},    {".help", &control_help, true},
+    {".backup", &control_backup, true},  {".ctl", &control_ctl, false},
+    {".status", &control_status, false}, {".by", &control_by, true},
+    {".by", &control_by, false},
 };
 
 uint64_t control_ino(enum control_id id, uint64_t table)

@@ -8,6 +8,7 @@ enum control_id {
     CONTROL_STATS,
     CONTROL_BEGIN,
     CONTROL_BATCH,
+    CONTROL_BACKUP,
     CONTROL_TXN,
     CONTROL_TABLES,
     CONTROL_TABLE,
@@ -54,8 +55,9 @@ struct control {
     int (*remove_folder)(struct op *op, const char *name);
 };
 
-extern const struct control control_help, control_stats, control_begin, control_batch, control_txn,
-    control_tables, control_engine, control_table_stats, control_ctl, control_status;
+extern const struct control control_help, control_stats, control_backup, control_begin,
+    control_batch, control_txn, control_tables, control_engine, control_table_stats, control_ctl,
+    control_status;
 
 /* Whether the name is reserved for a control file, there or not. */
 static inline bool control_reserves(const struct node *parent, const char *name)

@@ -14,6 +14,7 @@ static const char help[] =
     "  .by/NAME/FIELD/VALUE/      links to the records with that value; in $t too\n"
     "  .procs/NAME                a stored procedure, in Lua\n"
     "  .stats                     counters\n"
+    "  .backup                    one snapshot, as 'tandemfs backup' reads it\n"
     "\n"
     "Words for .ctl: commit, abort, read-only, timeout SECONDS; and before the first\n"
     "access serializable (the default), snapshot, read-committed, exclusive.\n"

@@ -61,6 +61,10 @@ recipe() {
     recipe
 }
 
+@test "A backup, and its restoration" {
+    recipe
+}
+
 @test "A consistent tar of a live store" {
     recipe
 }
