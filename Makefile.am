@@ -7,7 +7,7 @@ ARFLAGS = cr
 
 bin_PROGRAMS = tandemfs
 tandemfs_SOURCES =
-tandemfs_LDADD = libmount.a libstore.a $(FUSE_LIBS) $(CORE_LIBS) $(JANSSON_LIBS) $(RESOLV_LIBS)
+tandemfs_LDADD = libmount.a libstore.a $(FUSE_LIBS) $(CORE_LIBS) $(JANSSON_LIBS) $(RESOLV_LIBS) -lm
 
 # libstore.a is everything that works without a mount; libmount.a is the FUSE daemon.
 noinst_LIBRARIES = libstore.a libmount.a

@@ -15,10 +15,12 @@ struct expectation {
         EXPECT_OK,
         EXPECT_RECORD,
         EXPECT_KEY,
+        EXPECT_LISTING,
         EXPECT_SUM
     } kind;
     struct fetch *fetch;
     uint64_t *number;
+    struct listing *listing;
 };
 
 struct batch_connection {
@@ -27,6 +29,7 @@ struct batch_connection {
     struct batch_handle handle;
     struct expectation expected[MOST_LINES];
     size_t line_count;
+    bool is_open; /* the daemon has seen the transaction's start, but not its end */
 };
 
 static struct batch_connection *batch_of(struct connection *connection)
@@ -102,6 +105,18 @@ static int batch_first(struct connection *connection, size_t table, uint64_t fro
     return 0;
 }
 
+static int batch_scan(struct connection *connection, size_t table, uint64_t from,
+                      struct listing *listing)
+{
+    struct batch_connection *batch = batch_of(connection);
+    *start_line(batch, "scan ") = (struct expectation){EXPECT_LISTING, .listing = listing};
+    buffer_printf(&batch->handle.request, "%s %zu ", batch->tables->names[table],
+                  listing->capacity);
+    mount_tables_append_name(from, &batch->handle.request);
+    buffer_append_byte(&batch->handle.request, '\n');
+    return 0;
+}
+
 static int batch_del(struct connection *connection, size_t table, uint64_t key)
 {
     struct batch_connection *batch = batch_of(connection);
@@ -136,6 +151,16 @@ static int take_key(struct batch_handle *handle, uint64_t *key)
     return batch_handle_accept(handle, "ok 1\n") ? take_number(handle, key) : -EBADMSG;
 }
 
+static int take_listing(struct batch_handle *handle, struct listing *listing)
+{
+    if (batch_handle_take_count(handle, &listing->count) || listing->count > listing->capacity)
+        return -EBADMSG;
+    int error = 0;
+    for (size_t i = 0; i < listing->count && !error; i++)
+        error = take_number(handle, &listing->keys[i]);
+    return error;
+}
+
 static int take_record(struct batch_handle *handle, struct fetch *fetch)
 {
     fetch->found = false;
@@ -155,6 +180,8 @@ static int take_reply(struct batch_handle *handle, const struct expectation *exp
         return take_record(handle, expected->fetch);
     case EXPECT_KEY:
         return take_key(handle, expected->number);
+    case EXPECT_LISTING:
+        return take_listing(handle, expected->listing);
     case EXPECT_SUM:
         return batch_handle_accept(handle, "ok ") ? take_number(handle, expected->number)
                                                   : -EBADMSG;
@@ -163,10 +190,9 @@ static int take_reply(struct batch_handle *handle, const struct expectation *exp
     }
 }
 
-static int batch_commit(struct connection *connection)
+static int exchange(struct batch_connection *batch)
 {
-    struct batch_connection *batch = batch_of(connection);
-    start_line(batch, "commit\n");
+    struct connection *connection = &batch->connection;
     int error = batch_handle_exchange(&batch->handle);
     if (error) {
         struct slice line = batch_handle_find_error(&batch->handle);
@@ -177,13 +203,35 @@ static int batch_commit(struct connection *connection)
         if (error)
             return driver_fail(connection, error, "unexpected reply to line %zu", i + 1);
     }
+    batch->line_count = 0;
     return batch->handle.replies.size ? driver_fail(connection, -EBADMSG, "too many replies") : 0;
 }
 
-/* The daemon has either seen nothing of the transaction, or ended it. */
+static int batch_flush(struct connection *connection)
+{
+    struct batch_connection *batch = batch_of(connection);
+    batch->is_open = true;
+    return exchange(batch);
+}
+
+static int batch_commit(struct connection *connection)
+{
+    struct batch_connection *batch = batch_of(connection);
+    start_line(batch, "commit\n");
+    batch->is_open = false;
+    return exchange(batch);
+}
+
 static void batch_abort(struct connection *connection)
 {
-    buffer_reset(&batch_of(connection)->handle.request);
+    struct batch_connection *batch = batch_of(connection);
+    buffer_reset(&batch->handle.request);
+    if (!batch->is_open)
+        return;
+    batch->is_open = false;
+    buffer_append_text(&batch->handle.request, "abort\n");
+    /* It fails if the transaction already has. A broken handle shows at its next use. */
+    UNUSED int error = batch_handle_exchange(&batch->handle);
 }
 
 const struct driver batch_driver = {
@@ -196,6 +244,8 @@ const struct driver batch_driver = {
     .first = batch_first,
     .del = batch_del,
     .add = batch_add,
+    .scan = batch_scan,
+    .flush = batch_flush,
     .commit = batch_commit,
     .abort = batch_abort,
 };

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "bench/suite.h"
+#include "bench/workload.h"
 #include "cli/interrupt.h"
 #include "cli/message.h"
 
@@ -51,7 +52,8 @@ static int bench_main(int argc, char **argv)
     if (settings_parse(argc, argv, &settings))
         return command_usage(&bench_command);
     struct site site = {.settings = &settings};
-    if (find_site(&settings, &site))
+    if (find_site(&settings, &site) ||
+        (settings.workload->fit && settings.workload->fit(&settings)))
         return STATUS_FAILURE;
     interrupt_defer();
     int error = suite_run(&settings, &site);
@@ -70,6 +72,8 @@ const struct command bench_command = {
         "  uniform           uniform reads and writes in one table\n"
         "  queue             each client takes the head of its queue, and adds to the tail\n"
         "  counter           all clients add to one record\n"
+        "  smallbank         six banking transactions in both engines; checks the total\n"
+        "  ycsb              YCSB's workloads A to F, on 1000-byte records\n"
         "\n"
         "  --clients LIST    concurrent clients (default 16)\n"
         "  --seconds N       the length of each measurement (default 3)\n"
@@ -78,9 +82,9 @@ const struct command bench_command = {
         "  --interval N      add to the JSON a timeline, with a sample every N seconds\n"
         "  --steer           measure from a line 'start VARIANT' on standard input to 'stop'\n"
         "  --keep            leave the tables\n"
-        "  --records N       micro: in both engines together; uniform: in each table\n"
+        "  --records N       micro: in both engines together; others: in each table\n"
         "                    (default 100000); queue: in each queue (default 100)\n"
-        "  --engine LIST     all but micro: hot, bulk (default: each in turn)\n"
+        "  --engine LIST     uniform, queue, counter, ycsb: hot, bulk (default: each in turn)\n"
         "\n"
         "For micro and uniform:\n"
         "  --mode LIST       batch: one write to .batch for each transaction (the default);\n"
@@ -90,6 +94,11 @@ const struct command bench_command = {
         "For micro:\n"
         "  --mix LIST        read-only, read-write (8 reads, 2 writes; the default), write-only\n"
         "  --bulk LIST       percent of accesses in the bulk engine, in tens (default 50)\n"
+        "  --storage N       make the bulk table N times the mount's pool\n"
+        "For smallbank and ycsb: --mode, as above. For ycsb:\n"
+        "  --mix LIST        a, b, c, d, e, f (default: each in turn)\n"
+        "  --distribution LIST\n"
+        "                    of the keys: uniform, zipfian (the default)\n"
         "For uniform:\n"
         "  --accesses LIST   in each transaction (default 1)\n"
         "  --writes N        percent of accesses that write (default 5)\n"

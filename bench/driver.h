@@ -46,6 +46,13 @@ struct fetch {
     bool found;
 };
 
+/* Receives up to `capacity` keys. */
+struct listing {
+    uint64_t *keys;
+    size_t capacity;
+    size_t count;
+};
+
 /* No call prints. After an error from get, put or commit, the caller must call abort. -EBUSY is a
  * conflict. A driver may put off the work until commit: only then is a fetch sure to be filled. */
 struct driver {
@@ -62,6 +69,11 @@ struct driver {
     int (*del)(struct connection *connection, size_t table, uint64_t key);
     int (*add)(struct connection *connection, size_t table, uint64_t key, unsigned amount,
                uint64_t *sum);
+    /* Only the mount's drivers have the next two. `scan` lists the keys from `from` on, in order.
+     * `flush` does the work that was put off, and leaves the transaction open. */
+    int (*scan)(struct connection *connection, size_t table, uint64_t from,
+                struct listing *listing);
+    int (*flush)(struct connection *connection);
     /* Returns once the transaction is durable. */
     int (*commit)(struct connection *connection);
     void (*abort)(struct connection *connection);

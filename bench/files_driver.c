@@ -1,5 +1,6 @@
 /* Mode `files`: a transaction is a view, and each access opens, reads or writes, and closes a file
  * in it, as a script would. */
+#include <dirent.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/uio.h>
@@ -119,6 +120,46 @@ static int files_put(struct connection *connection, size_t table, uint64_t key, 
     return blame_record(files, error);
 }
 
+static int read_keys(DIR *folder, uint64_t from, struct listing *listing)
+{
+    for (listing->count = 0; listing->count < listing->capacity;) {
+        errno = 0;
+        const struct dirent *entry = readdir(folder);
+        if (!entry)
+            return -errno;
+        if (entry->d_name[0] == '.')
+            continue;
+        uint64_t key;
+        if (driver_parse_number(slice_of(entry->d_name, strlen(entry->d_name)), &key))
+            return -EBADMSG;
+        if (key >= from)
+            listing->keys[listing->count++] = key;
+    }
+    return 0;
+}
+
+/* A folder cannot be listed from a given name on, so this reads past all that come before. */
+static int files_scan(struct connection *connection, size_t table, uint64_t from,
+                      struct listing *listing)
+{
+    struct files_connection *files = files_of(connection);
+    char path[PATH_MAX];
+    int error = path_join(path, files->view.path, files->tables->names[table]);
+    if (error)
+        return error;
+    DIR *folder = opendir(path);
+    if (!folder)
+        return driver_fail(connection, last_error(), "%s", path);
+    error = read_keys(folder, from, listing);
+    closedir(folder);
+    return error ? driver_fail(connection, error, "%s", path) : 0;
+}
+
+static int files_flush(UNUSED struct connection *connection)
+{
+    return 0;
+}
+
 static int files_commit(struct connection *connection)
 {
     const struct view *view = &files_of(connection)->view;
@@ -135,6 +176,8 @@ const struct driver files_driver = {
     .begin = files_begin,
     .get = files_get,
     .put = files_put,
+    .scan = files_scan,
+    .flush = files_flush,
     .commit = files_commit,
     .abort = files_abort,
 };

@@ -3,6 +3,8 @@
 #include "base/random.h"
 #include "bench/record.h"
 #include "bench/workload.h"
+#include "cli/counters.h"
+#include "cli/message.h"
 
 enum {
     HOT_TABLE,
@@ -16,6 +18,15 @@ const struct micro_mix micro_mixes[] = {
     {"write-only", MICRO_ACCESSES},
 };
 
+enum {
+    OPTION_STORAGE
+};
+
+static const struct own_option own_options[] = {
+    [OPTION_STORAGE] = {"storage", .least = 1, .most = 100},
+    {0},
+};
+
 struct access {
     size_t table;
     uint64_t key;
@@ -23,6 +34,34 @@ struct access {
     char record[RECORD_SIZE];
     struct fetch fetch;
 };
+
+static int read_pool_size(const char *point, uint64_t *bytes)
+{
+    json_t *counters;
+    int error = counters_read(point, &counters);
+    if (error)
+        return error;
+    error = counters_get(counters, "pool.bytes", bytes);
+    json_decref(counters);
+    return error;
+}
+
+/* In the storage-resident case the bulk table's values are some times the pool. */
+static int fit(struct settings *settings)
+{
+    const struct choices *times = &settings->own[OPTION_STORAGE];
+    uint64_t hot_records = settings->records / 2;
+    settings->bulk_records = settings->records - hot_records;
+    if (!times->count)
+        return 0;
+    uint64_t pool;
+    int error = read_pool_size(settings->point, &pool);
+    if (error)
+        return MESSAGE_FAIL(error, "cannot read the pool's size from %s/.stats", settings->point);
+    settings->bulk_records = divide_up(times->items[0] * pool, RECORD_SIZE);
+    settings->records = hot_records + settings->bulk_records;
+    return 0;
+}
 
 static void define(UNUSED const struct settings *settings, struct schema *schema)
 {
@@ -34,7 +73,8 @@ static void define(UNUSED const struct settings *settings, struct schema *schema
 
 static uint64_t records_in(const struct settings *settings, size_t table)
 {
-    return (settings->records + table) / TABLE_COUNT;
+    return table == BULK_TABLE ? settings->bulk_records
+                               : settings->records - settings->bulk_records;
 }
 
 static int load(const struct settings *settings, struct connection *connection)
@@ -122,7 +162,9 @@ static int transact(const struct turn *turn, uint64_t *random)
 const struct workload micro_workload = {
     .name = "micro",
     .options = " against bulk mix mode records ",
+    .own_options = own_options,
     .default_records = 100 * 1000,
+    .fit = fit,
     .define = define,
     .load = load,
     .count_variants = count_variants,

@@ -5,7 +5,8 @@
 #include "bench/driver.h"
 
 enum {
-    RECORD_SIZE = 232
+    RECORD_SIZE = 232,
+    LONG_RECORD_SIZE = 1000,
 };
 
 struct slice record_make(char record[RECORD_SIZE], uint64_t key, uint32_t version, uint64_t seed);
@@ -18,3 +19,11 @@ MUST_CHECK int record_check(struct connection *connection, const struct fetch *f
  * interrupt_pending(). */
 MUST_CHECK int record_load(struct connection *connection, size_t table, uint64_t first,
                            uint64_t end, uint64_t seed);
+
+/* The same three for records of LONG_RECORD_SIZE. */
+struct slice record_make_long(char record[LONG_RECORD_SIZE], uint64_t key, uint32_t version,
+                              uint64_t seed);
+MUST_CHECK int record_check_long(struct connection *connection, const struct fetch *fetch,
+                                 uint64_t key, uint64_t seed, uint32_t *version);
+MUST_CHECK int record_load_long(struct connection *connection, size_t table, uint64_t first,
+                                uint64_t end, uint64_t seed);

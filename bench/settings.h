@@ -36,6 +36,7 @@ struct settings {
     struct choices engines; /* 1 for hot, 0 for bulk */
     struct choices accesses;
     uint64_t write_percent;
+    uint64_t bulk_records; /* those of `records` that `micro` has in the bulk engine */
     struct choices own[MOST_OWN_OPTIONS]; /* for the workload's `own_options` */
 };
 

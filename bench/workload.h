@@ -40,6 +40,9 @@ struct workload {
     const struct driver *const *modes; /* instead of batch and files; the first is the default */
     const struct system *const *peers; /* instead of those that take any driver's calls */
     uint64_t default_records;
+    /* Optional: adjusts the settings to the mount, before all else. It alone prints its failures.
+     */
+    int (*fit)(struct settings *settings);
     void (*define)(const struct settings *settings, struct schema *schema);
     /* Returns -EINTR soon after interrupt_pending(). */
     int (*load)(const struct settings *settings, struct connection *connection);
@@ -71,6 +74,8 @@ extern const struct workload micro_workload;
 extern const struct workload uniform_workload;
 extern const struct workload queue_workload;
 extern const struct workload counter_workload;
+extern const struct workload smallbank_workload;
+extern const struct workload ycsb_workload;
 
 /* For workloads with a table and a variant for each of --engine, numbered alike. */
 void workload_define_by_engine(const struct settings *settings, struct schema *schema);
