@@ -9,7 +9,7 @@ static bool is_tracked(const struct txn *txn, enum txn_reading reading)
 /* Returns -ENOENT if it has not written the key. */
 static int get_own(struct txn *txn, struct slice key, bool *deleted, struct engine_value *value)
 {
-    struct skipnode *node = skiplist_find(&txn->writes, key);
+    struct skipnode *node = skiplist_find_near(&txn->writes, &txn->finger, key);
     if (!node || !write_is_live(node))
         return spill_get(&txn->spilled_writes, key, deleted, value);
     struct change change = write_change(node);

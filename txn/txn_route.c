@@ -2,12 +2,15 @@
 #include "base/array.h"
 #include "txn/txn_state.h"
 
+/* Writes to the catalog never spill, so a route's node lasts as long as the transaction. */
 static struct skipnode *own_route(struct txn *txn, uint64_t table)
 {
     uint8_t key[CATALOG_ROUTE_KEY_MAX];
-    struct skipnode *node =
-        txn->places_tables ? skiplist_find(&txn->writes, catalog_route_key(key, table)) : NULL;
-    return node && write_is_live(node) ? node : NULL;
+    if (txn->places_tables && (!txn->last_route || txn->last_route_table != table)) {
+        txn->last_route = skiplist_find(&txn->writes, catalog_route_key(key, table));
+        txn->last_route_table = table;
+    }
+    return txn->last_route && write_is_live(txn->last_route) ? txn->last_route : NULL;
 }
 
 int txn_destination(struct txn *txn, uint64_t table, struct route *route)

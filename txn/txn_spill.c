@@ -78,6 +78,7 @@ static int scan_checked(void *self, UNUSED struct range range, UNUSED enum direc
 static void sort_out(struct txn *txn, bool left)
 {
     struct skipnode *node = txn->writes.first[0];
+    txn->finger = (struct skipfinger){0};
     if (left)
         skiplist_init(&txn->writes, sizeof(struct write));
     for (struct skipnode *next; node; node = next) {
@@ -90,7 +91,7 @@ static void sort_out(struct txn *txn, bool left)
         }
         node->user_flags &= ~WRITE_LEAVING;
         if (left)
-            skiplist_insert(&txn->writes, node);
+            skiplist_insert_near(&txn->writes, &txn->finger, node);
     }
 }
 

@@ -46,12 +46,15 @@ struct txn {
     struct snapshot snapshot;
     bool places_tables;
     bool must_settle;
+    struct skipnode *last_route; /* NULL, or the route in `writes` that was looked up last */
+    uint64_t last_route_table;
     bool frees; /* its commit must pass even if the hot engine is full */
     struct bulk_table *bulk_tables;
     size_t bulk_table_count;
     size_t bulk_table_capacity;
 
-    struct skiplist writes; /* they lie over the spilled ones */
+    struct skiplist writes;   /* they lie over the spilled ones */
+    struct skipfinger finger; /* in `writes`: a key is often read and then written, or the next */
     struct spill spilled_writes;
     uint64_t bytes_written; /* to bulk tables, rewrites included */
     uint64_t bulk_growth;   /* of `writes` for those tables, since they last spilled */

@@ -41,7 +41,7 @@ struct source txn_own_writes(struct txn *txn)
 
 static int find_or_add_write(struct txn *txn, struct slice key, struct skipnode **node)
 {
-    *node = skiplist_find(&txn->writes, key);
+    *node = skiplist_find_near(&txn->writes, &txn->finger, key);
     if (*node)
         return 0;
     int error = txn_charge(txn, ITEM_OVERHEAD + key.size);
@@ -50,7 +50,7 @@ static int find_or_add_write(struct txn *txn, struct slice key, struct skipnode 
     *node = skiplist_new_node(&txn->writes, key);
     if (!*node)
         return -ENOMEM;
-    skiplist_insert(&txn->writes, *node);
+    skiplist_insert_near(&txn->writes, &txn->finger, *node);
     txn->write_count++;
     return 0;
 }
