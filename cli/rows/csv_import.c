@@ -81,8 +81,11 @@ static int mark_numbers(struct reader *reader)
 static bool is_padded(const struct csv_row *row, struct slice text, uint8_t delimiter)
 {
     size_t pads = 0;
-    for (size_t i = 0; i + 1 < row->size; i++)
-        pads += text.data[i] == delimiter && text.data[i + 1] == ' ';
+    bool quoted = false;
+    for (size_t i = 0; i + 1 < row->size; i++) {
+        quoted ^= text.data[i] == '"';
+        pads += !quoted && text.data[i] == delimiter && text.data[i + 1] == ' ';
+    }
     return pads > 0 && pads + 1 >= row->count;
 }
 

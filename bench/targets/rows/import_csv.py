@@ -11,7 +11,7 @@ from ..store import Store
 
 HEADER = b"id,name,city,mail,amount\n"
 CITIES = [b"Oslo", b"Lima", "Köln".encode(), b'"Washington, D.C."', b"Nairobi"]
-ROUNDS = 3
+ROUNDS = {"ascending": 3, "scattered": 1}
 LARGER = 3
 
 
@@ -65,22 +65,32 @@ def verify(store: Store, count: int) -> float:
     return seconds
 
 
-def compare(lab: Lab, file: Path, count: int, order: str) -> Iterator[Figure]:
+def await_absorption(store: Store) -> float:
+    """Returns the seconds for which the daemon went on moving the rows into its tree."""
+    start = time.monotonic()
+    while store.counter("bulk.absorbing"):
+        time.sleep(0.02)
+    return time.monotonic() - start
+
+
+def compare(lab: Lab, file: Path, count: int, order: str) -> Figure:
     ours, theirs = [], []
-    for left in reversed(range(ROUNDS)):
+    for left in reversed(range(ROUNDS[order])):
         theirs.append(import_into_sqlite(lab, file, count))
         with Store(lab) as store:
             ours.append(import_into_store(store, file)[0])
             exported = "" if left else f"; exported in {verify(store, count):.1f} s"
     mine, peer = statistics.median(ours), statistics.median(theirs)
-    yield Figure(f"import of {order} keys, against SQLite", mine / peer, "times",
-                 f"{count:,} rows in {mine:.2f} s against {peer:.2f} s{exported}", at_most=1)
+    return Figure(f"import of {order} keys, against SQLite", mine / peer, "times",
+                  f"{count:,} rows in {mine:.2f} s against {peer:.2f} s{exported}", at_most=1)
 
 
-def peaks(lab: Lab, file: Path) -> tuple[int, int]:
+def peaks(lab: Lab, file: Path) -> tuple[int, int, float]:
     """The pool is small, so that both files fill it."""
-    with Store(lab, pool=lab.pool(32 * MIB)) as store:
-        return import_into_store(store, file)[1], store.peak()
+    with Store(lab, pool=lab.pool(64 * MIB)) as store:
+        command = import_into_store(store, file)[1]
+        absorbing = await_absorption(store)
+        return command, store.peak(), absorbing
 
 
 def measure(lab: Lab) -> Iterator[Figure]:
@@ -89,11 +99,13 @@ def measure(lab: Lab) -> Iterator[Figure]:
     count = lab.count(1_000_000)
     file = lab.folder / "files" / "rows.csv"
     file.parent.mkdir()
-    for order in "ascending", "scattered":
+    for order in ROUNDS:
         lab.note(f"{order} keys")
         write_file(file, count, order == "scattered")
-        yield from compare(lab, file, count, order)
-    small = peaks(lab, file)
+        yield compare(lab, file, count, order)
+    lab.note("memory")
+    *small, absorbing = peaks(lab, file)
+    yield Figure("background work after the commit", absorbing, "s", f"{count:,} rows")
     write_file(file, LARGER * count, True)
     for who, before, after in zip(("command", "daemon"), small, peaks(lab, file)):
         yield Figure(f"peak memory of the {who} for {LARGER} times the rows", after / before,

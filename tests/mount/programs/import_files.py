@@ -85,6 +85,7 @@ class Values(RowsCase):
         cells = ["007", "1e3", "true", "null", " a ", '5" disk', "\\n", "\x01", "'tis", "=1+1"]
         self.assertEqual([json.loads(value) for value in self.values(cells)], cells)
         self.assertEqual(self.values(['"a" b', '"c'], "--no-quotes"), ['"\\"a\\" b"', '"\\"c"'])
+        self.assertEqual(self.imported('id,"a, b"\n1, c\n'), {"1": b'{"id":"1","a, b":" c"}\n'})
         self.assertEqual(self.values(["'=1"], "--no-guard"), ['"\'=1"'])
 
     def test_numbers_keep_their_digits(self):
