@@ -24,6 +24,7 @@ dist_doc_DATA = README.md
 include base/local.am
 include engines/local.am
 include catalog/local.am
+include feed/local.am
 include txn/local.am
 include recovery/local.am
 include backup/local.am

@@ -1,6 +1,7 @@
 /* A check has three steps: a survey of the files, the real recovery on an overlay, and an audit of
  * the tree that comes out. Each needs the one before it to have found nothing. */
 #include "check/audit.h"
+#include "check/history.h"
 #include "check/survey.h"
 #include "recovery/store.h"
 
@@ -8,6 +9,7 @@ static int recover_and_audit(struct survey *survey, struct check_result *result)
 {
     struct store_options options = {
         .pool_bytes = SCRATCH_POOL_BYTES,
+        .changes_bytes = UINT64_MAX,
         .must_exist = true,
         .manual = true,
     };
@@ -18,6 +20,8 @@ static int recover_and_audit(struct survey *survey, struct check_result *result)
     if (error)
         return survey->problems ? survey_tolerate(error) : error;
     error = audit_tree(store_manager(store), survey->options, result);
+    if (!error)
+        error = survey_tolerate(history_verify(store_manager(store), survey->options));
     store_abandon(store);
     return error;
 }

@@ -26,6 +26,7 @@ extern const struct command umount_command;
 extern const struct command run_command;
 extern const struct command import_command;
 extern const struct command export_command;
+extern const struct command watch_command;
 extern const struct command stats_command;
 extern const struct command backup_command;
 extern const struct command check_command;

@@ -212,6 +212,7 @@ const struct command mount_command = {
             "  hot_max=SIZE           the hot engine's memory (default: half of the machine's)\n"
             "  checkpoint=SIZE        the log size at which a checkpoint is due (default 64M)\n"
             "  spill=SIZE             the bulk writes a transaction keeps in memory (default 16M)\n"
+            "  changes=SIZE           the history that .changes keeps (default 64M); 0 for none\n"
             "  txn_timeout=SECONDS    abort idle transactions; 0 is never (default 300)\n"
             "  sync=commit            a commit returns once it is durable (the default)\n"
             "  sync=MILLISECONDS      it returns at once; a crash loses at most that much time\n"

@@ -12,6 +12,8 @@
 #define MOST_CHECKPOINT (64 * GIB)
 #define LEAST_SPILL (4 * KIB)
 #define MOST_SPILL GIB
+#define LEAST_CHANGES (64 * KIB)
+#define MOST_CHANGES (64 * GIB)
 enum {
     DEFAULT_TXN_TIMEOUT_SECONDS = 300,
     MOST_SYNC_MILLISECONDS = 60 * 1000,
@@ -95,6 +97,16 @@ static int set_spill(const char *value, struct daemon_options *options)
     return 0;
 }
 
+static int set_changes(const char *value, struct daemon_options *options)
+{
+    uint64_t bytes = 0;
+    if (parse_size(value, 0, &bytes) || (bytes && bytes < LEAST_CHANGES) || bytes > MOST_CHANGES)
+        return MESSAGE_REFUSE(-EINVAL, "changes=%s: give a size from 64K to 64G, or 0 for no feed",
+                              value);
+    options->changes_bytes = bytes;
+    return 0;
+}
+
 static int set_txn_timeout(const char *value, struct daemon_options *options)
 {
     uint64_t seconds;
@@ -118,8 +130,9 @@ static const struct {
     const char *prefix;
     int (*set)(const char *value, struct daemon_options *options);
 } with_values[] = {
-    {"pool=", set_pool},   {"hot_max=", set_hot_max},         {"checkpoint=", set_checkpoint},
-    {"spill=", set_spill}, {"txn_timeout=", set_txn_timeout}, {"sync=", set_sync},
+    {"pool=", set_pool},       {"hot_max=", set_hot_max},         {"checkpoint=", set_checkpoint},
+    {"spill=", set_spill},     {"txn_timeout=", set_txn_timeout}, {"sync=", set_sync},
+    {"changes=", set_changes},
 };
 
 static int apply(const char *word, struct daemon_options *options, struct buffer *kernel_options)
@@ -146,6 +159,7 @@ void mount_options_set_defaults(struct daemon_options *options)
     *options = (struct daemon_options){
         .pool_bytes = DEFAULT_POOL,
         .hot_max_bytes = memory / 2,
+        .changes_bytes = DAEMON_DEFAULT_CHANGES,
         .txn_timeout_seconds = DEFAULT_TXN_TIMEOUT_SECONDS,
     };
 }

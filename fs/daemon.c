@@ -20,6 +20,17 @@ static uint64_t uncommitted_limit(void)
     return (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE) / 2;
 }
 
+static uint64_t changes_bytes(const struct daemon_options *options, struct io *io)
+{
+    enum {
+        DISK_SHARE = 64,
+    };
+    uint64_t usual = 64 * MIB, total = 0, available = 0;
+    if (options->changes_bytes != DAEMON_DEFAULT_CHANGES)
+        return options->changes_bytes;
+    return io_space(io, &total, &available) || !total ? usual : min_u64(usual, total / DISK_SHARE);
+}
+
 static int open_store(const struct daemon_options *options, struct io *io, struct store **store)
 {
     struct store_options store_options = {
@@ -29,6 +40,7 @@ static int open_store(const struct daemon_options *options, struct io *io, struc
         .checkpoint_log_bytes = options->checkpoint_bytes,
         .spill_bytes = options->spill_bytes,
         .sync_delay = options->sync_milliseconds * MILLISECOND,
+        .changes_bytes = changes_bytes(options, io),
         .check_hot = tree_check_hot,
         .must_exist = options->read_only,
     };

@@ -3,6 +3,8 @@
 
 #include "base/report.h"
 
+#define DAEMON_DEFAULT_CHANGES UINT64_MAX
+
 struct daemon_options {
     const char *store;      /* absolute and canonical; the folder exists */
     const char *mountpoint; /* likewise */
@@ -11,6 +13,7 @@ struct daemon_options {
     uint64_t checkpoint_bytes;    /* 0 is the default */
     uint64_t sync_milliseconds;   /* 0 makes each commit durable */
     uint64_t spill_bytes;         /* likewise */
+    uint64_t changes_bytes;       /* 0 is no feed, and DAEMON_DEFAULT_CHANGES fits the disk */
     uint32_t txn_timeout_seconds; /* 0 is never */
     bool read_only;
     bool allow_other;

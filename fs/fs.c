@@ -46,6 +46,7 @@ int fs_init(struct fs *fs, const struct daemon_options *options, struct store *s
     list_init(&fs->handles);
     list_init(&fs->batches);
     list_init(&fs->loose_nodes);
+    changes_waiters_init(&fs->changes);
     views_init(&fs->views, fs);
     fs->outside = view_new(fs, VIEW_OUTSIDE);
     fs->root = fs->outside ? node_get(fs->outside, ROOT_INO, S_IFDIR) : NULL;
@@ -74,6 +75,7 @@ void fs_wind_down(struct fs *fs)
     ticker_stop(&fs->indexer);
     ticker_stop(&fs->transaction_sweeper);
     ticker_stop(&fs->record_sweeper);
+    changes_waiters_stop(&fs->changes);
     while (fs->held_replies > 0)
         usleep(1000);
 }

@@ -8,6 +8,7 @@
 
 #include "base/ticker.h"
 #include "fs/batch/quota.h"
+#include "fs/control/changes.h"
 #include "fs/daemon.h"
 #include "fs/order.h"
 #include "fs/procs/procs.h"
@@ -33,6 +34,7 @@ struct fs {
     struct quota quota;
     struct procs *procs;
     struct order order;
+    struct changes_waiters changes;
     _Atomic size_t held_replies;
     struct ticker transaction_sweeper;
     struct ticker record_sweeper;

@@ -13,6 +13,8 @@ struct handle_kind {
     /* At every close() of a copy. */
     int (*flush)(struct op *op, struct handle *handle);
     int (*sync)(struct op *op, struct handle *handle);
+    /* Returns the events that hold now. Takes over `poll`, if one is given. */
+    unsigned (*poll)(struct op *op, struct handle *handle, struct fuse_pollhandle *poll);
     /* Frees the handle. It is not `closed` if the daemon stops under a process that has it open. */
     void (*release)(struct op *op, struct handle *handle, bool closed);
 };

@@ -1,5 +1,6 @@
 #include "fs/handlers.h"
 
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/statvfs.h>
 
@@ -223,6 +224,7 @@ static void on_read(fuse_req_t request, UNUSED fuse_ino_t id, size_t size, off_t
     struct op op;
     struct handle *handle = start_handle(&op, request, info);
     op.reply.kind = REPLY_BYTES;
+    op.open_flags = info->flags;
     op_finish(&op, handle->kind->read(&op, handle, (uint64_t)offset, size));
 }
 
@@ -256,6 +258,20 @@ static void on_fsync(fuse_req_t request, UNUSED fuse_ino_t id, UNUSED int data_o
         error = pipeline_wait(pipeline, (hot_time){pipeline->visible});
     }
     op_finish(&op, error);
+}
+
+/* A file that never blocks is always ready. ENOSYS would say that of all files in the mount. */
+static void on_poll(fuse_req_t request, UNUSED fuse_ino_t id, struct fuse_file_info *info,
+                    struct fuse_pollhandle *poll)
+{
+    struct op op;
+    struct handle *handle = start_handle(&op, request, info);
+    unsigned events = POLLIN | POLLRDNORM | POLLOUT | POLLWRNORM;
+    if (handle->kind->poll)
+        events = handle->kind->poll(&op, handle, poll);
+    else if (poll)
+        fuse_pollhandle_destroy(poll);
+    fuse_reply_poll(request, events);
 }
 
 static void on_release(fuse_req_t request, UNUSED fuse_ino_t id, struct fuse_file_info *info)
@@ -370,6 +386,7 @@ const struct fuse_lowlevel_ops handlers = {
     .write = on_write,
     .flush = on_flush,
     .fsync = on_fsync,
+    .poll = on_poll,
     .release = on_release,
     .opendir = on_opendir,
     .readdir = on_readdir,

@@ -8,6 +8,7 @@
 struct op {
     struct fs *fs;
     fuse_req_t request; /* NULL for the daemon's own work */
+    int open_flags;     /* of the file, for a read */
     struct view *view;  /* locked, with a reference */
     struct tree *tree;  /* the view's, or outside a transaction `own` */
     struct tree own;

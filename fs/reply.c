@@ -39,6 +39,8 @@ static void send_result(fuse_req_t request, struct reply *reply)
     case REPLY_SIZE:
         fuse_reply_xattr(request, reply->count);
         break;
+    case REPLY_LATER:
+        break;
     }
 }
 

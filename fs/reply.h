@@ -14,6 +14,7 @@ enum reply_kind {
     REPLY_BYTES,
     REPLY_LINK,
     REPLY_SIZE,
+    REPLY_LATER, /* the handler has kept the request, and answers by itself */
 };
 
 struct reply {

@@ -69,6 +69,8 @@ static int begin(struct store *store, enum engine_kind kind, struct pin *pin,
         .catalog_anchor = {kind == ENGINE_HOT ? catalog_changed : 0},
     };
     int error = manager->pipeline.failure;
+    if (!error)
+        error = feed_mark(store->feed, mark->anchor);
     return error ? error : engine->ops->checkpoint_begin(engine);
 }
 
@@ -84,6 +86,8 @@ static int prepare(struct store *store, enum engine_kind kind, const struct chec
         error = checkpoint_writer_finish(writer);
     if (!error)
         error = pipeline_wait(&store->manager.pipeline, mark->anchor);
+    if (!error)
+        error = feed_save(store->feed);
     /* The hot log is about to lose the catalog's changes, which its checkpoint leaves out. */
     if (!error && kind == ENGINE_HOT)
         error = save_catalog(store);

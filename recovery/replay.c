@@ -13,6 +13,11 @@
 #include "engines/log/log_reader.h"
 #include "recovery/store_state.h"
 
+enum {
+    NOTES_PER_SPILL =
+        16, /* a note keeps this share of what a transaction's writes keep in memory */
+};
+
 /* One log, with its next record. */
 struct strand {
     struct log_reader reader;
@@ -101,6 +106,14 @@ static int keep_part(struct walk *walk, enum engine_kind kind, bool applying)
     return error ? error : advance(strand);
 }
 
+/* The first of a commit's records is the one that carries its note. */
+static int replay_note(struct walk *walk, uint8_t present)
+{
+    enum engine_kind carrier = present & 1 << ENGINE_HOT ? ENGINE_HOT : ENGINE_BULK;
+    const struct log_record *record = &walk->strands[carrier].record;
+    return record->note.size ? feed_replay(walk->store->feed, record->anchor, record->note) : 0;
+}
+
 static int start_walk(struct walk *walk)
 {
     int error = 0;
@@ -128,6 +141,7 @@ static int walk_to_hole(struct walk *walk, bool applying)
                 break;
             walk->last = record->anchor;
             walk->store->replayed += applying;
+            error = applying ? replay_note(walk, present) : 0;
         }
         for (int kind = 0; !error && kind < ENGINE_COUNT; kind++)
             error = present & 1 << kind ? keep_part(walk, kind, applying) : 0;
@@ -201,11 +215,24 @@ static int cut_and_open(struct walk *walk, enum engine_kind kind, struct log_rea
     return log_open(segments, start, resume, &walk->store->logs[kind]);
 }
 
+static int open_feed(struct store *store)
+{
+    struct feed_options options = {
+        .home = store_home(store, ENGINE_BULK),
+        .keep_bytes = store->options.changes_bytes,
+        .note_bytes = min_u64(store->options.spill_bytes / NOTES_PER_SPILL, MIB),
+        .serial = &store->manager.serial,
+    };
+    return feed_open(&options, saved_anchor(store), &store->feed);
+}
+
 static int recover(struct walk *walk)
 {
     struct store *store = walk->store;
     struct engine *hot = store->engines[ENGINE_HOT];
     int error = inspect(walk);
+    if (!error)
+        error = open_feed(store);
     if (error)
         return error;
     struct log_reader surveyed[ENGINE_COUNT];
@@ -220,7 +247,11 @@ static int recover(struct walk *walk)
     if (!error)
         error = bulk_remove_strays(store->engines[ENGINE_BULK]);
     if (!error)
+        error = feed_begin_replay(store->feed);
+    if (!error)
         error = walk_to_hole(walk, true);
+    if (!error)
+        error = feed_end_replay(store->feed);
     if (!error)
         error = hot->ops->replay(hot, walk->last.tick, slice_of(NULL, 0));
     for (int kind = 0; kind < ENGINE_COUNT; kind++) {

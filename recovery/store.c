@@ -61,6 +61,7 @@ static int start_manager(struct store *store, const struct replay_result *replay
     struct manager *manager = &store->manager;
     store->managed = true;
     int error = manager_init(manager, store->io, store->engines, store->logs);
+    manager->feed = store->feed;
     manager->serial = replayed->serial;
     manager->catalog_changed = replayed->catalog_changed.tick;
     memcpy(manager->logged, replayed->logged, sizeof manager->logged);
@@ -115,6 +116,7 @@ void store_abandon(struct store *store)
         if (store->engines[kind])
             store->engines[kind]->ops->close(store->engines[kind]);
     }
+    feed_close(store->feed);
     free(store);
 }
 
@@ -146,6 +148,8 @@ void store_count(struct store *store, counter_visitor *visit, void *context)
     manager_count(&store->manager, visit, context);
     visit(context, "checkpoints.hot", store->checkpoints[ENGINE_HOT]);
     visit(context, "checkpoints.bulk", store->checkpoints[ENGINE_BULK]);
+    visit(context, "changes.cursor", manager_durable(&store->manager).tick);
+    feed_count(store->feed, visit, context);
     visit(context, "recovery.replayed", store->replayed);
     visit(context, "recovery.dropped", store->dropped);
 }

@@ -13,6 +13,7 @@ struct store_options {
     uint64_t
         checkpoint_log_bytes; /* a log of this size gets a checkpoint, unless that costs more */
     uint64_t spill_bytes;     /* of bulk writes that a transaction keeps in memory */
+    uint64_t changes_bytes;   /* of history in the change feed; by default there is no feed */
     uint64_t segment_blocks;  /* of a new store's logs */
     uint64_t sync_delay;      /* how long a commit may be acknowledged without being durable */
     uint64_t store_id;        /* of a new store; by default random */

@@ -10,6 +10,7 @@ struct store {
     struct store_options options;
     struct engine *engines[ENGINE_COUNT];
     struct log *logs[ENGINE_COUNT];
+    struct feed *feed;
     struct manager manager;
     bool managed; /* whether `manager` is set up */
     uint64_t replayed;
@@ -29,6 +30,7 @@ struct store {
     struct ticker cleaner;
     struct ticker absorber;
     struct ticker mover;
+    struct ticker feeder;
     engine_time moves_settled; /* one past a change of the catalog after which none was moving */
     uint64_t collect_after;    /* clock_steady(); each pauses for a while after a failure */
     uint64_t prepare_after;
@@ -36,6 +38,7 @@ struct store {
     uint64_t write_back_after;
     uint64_t absorb_after;
     uint64_t move_after;
+    uint64_t feed_after;
 };
 
 static inline struct engine_home store_home(const struct store *store, enum engine_kind kind)

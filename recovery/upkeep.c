@@ -6,6 +6,7 @@
 #define COLLECT_PAUSE (20 * MILLISECOND)
 #define WRITE_BACK_PAUSE (10 * MILLISECOND)
 #define ABSORB_PAUSE (50 * MILLISECOND)
+#define FEED_PAUSE (50 * MILLISECOND)
 #define MOVE_PAUSE (200 * MILLISECOND)
 #define CHECKPOINT_PAUSE (200 * MILLISECOND)
 /* What failed once, as on a full disk, would fail again at once and fill the daemon's log. */
@@ -56,6 +57,22 @@ static void absorb(void *context)
     /* Without a checkpoint the log would grow for ever. */
     if (error && !io_is_shortage(error))
         pipeline_fail(&store->manager.pipeline, error);
+}
+
+static int write_feed(struct store *store)
+{
+    int error = feed_upkeep(store->feed);
+    if (error && !io_is_shortage(error))
+        pipeline_fail(&store->manager.pipeline, error);
+    return error;
+}
+
+static void feed(void *context)
+{
+    struct store *store = context;
+    if (!store->manager.pipeline.failure && clock_steady() >= store->feed_after &&
+        write_feed(store))
+        store->feed_after = clock_steady() + FAILURE_PAUSE;
 }
 
 static bool is_stopping(void *context)
@@ -126,6 +143,7 @@ int store_upkeep(struct store *store)
     int status = bulk->ops->write_back(bulk);
     error = first_error(error, status < 0 ? status : 0);
     error = first_error(error, prepare_logs(store));
+    error = first_error(error, write_feed(store));
     return first_error(error, save(store));
 }
 
@@ -139,6 +157,8 @@ int store_start_upkeep(struct store *store)
         error = ticker_start(&store->cleaner, "cleaner", WRITE_BACK_PAUSE, write_back, store);
     if (!error)
         error = ticker_start(&store->absorber, "absorber", ABSORB_PAUSE, absorb, store);
+    if (!error)
+        error = ticker_start(&store->feeder, "feeder", FEED_PAUSE, feed, store);
     /* A store that is opened just to be read stays as it is. */
     if (!error && !store->options.must_exist)
         error = ticker_start(&store->mover, "mover", MOVE_PAUSE, resume_moves, store);
@@ -148,6 +168,7 @@ int store_start_upkeep(struct store *store)
 void store_stop_upkeep(struct store *store)
 {
     ticker_stop(&store->mover);
+    ticker_stop(&store->feeder);
     ticker_stop(&store->absorber);
     ticker_stop(&store->checkpointer);
     ticker_stop(&store->collector);

@@ -4,6 +4,7 @@
  * inside the engines, the registry and the pipeline, and `pins_mutex`. */
 #pragma once
 
+#include "feed/feed.h"
 #include "txn/csr.h"
 #include "txn/gate.h"
 #include "txn/pipeline.h"
@@ -28,6 +29,7 @@ struct manager {
     struct io *io;
     struct engine *engines[ENGINE_COUNT];
     struct csr *csr;
+    struct feed *feed;
     struct pipeline pipeline;
     struct gate gate;
 

@@ -95,6 +95,12 @@ void txn_set_freeing(struct txn *txn)
     txn->frees = true;
 }
 
+void txn_attach_note(struct txn *txn, struct note *note, txn_settler *finish)
+{
+    txn->note = note;
+    txn->finish_note = finish;
+}
+
 struct manager *txn_manager(const struct txn *txn)
 {
     return txn->manager;

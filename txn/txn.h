@@ -8,6 +8,7 @@
 #include "engines/overlay.h"
 #include "txn/manager.h"
 
+struct note;
 struct txn;
 
 enum txn_level {
@@ -100,6 +101,10 @@ typedef int txn_settler(void *context);
 void txn_require_settling(struct txn *txn);
 /* Says that its commit leads to more room, and so must pass even if the hot engine is full. */
 void txn_set_freeing(struct txn *txn);
+
+/* Has the commit carry a note for the change feed. `finish` completes it under the commit latch,
+ * after the settler and with the same context. */
+void txn_attach_note(struct txn *txn, struct note *note, txn_settler *finish);
 
 /* Makes the writes visible; they are durable once txn_anchor() is. The caller is inside the gate if
  * there are any. Returns -EBUSY for a conflict. Whatever it returns, nothing but txn_anchor(),

@@ -1,5 +1,6 @@
 /* The commit protocol: validate, pre-commit in each engine, check against the registry,
  * post-commit, and join the pipeline. */
+#include "feed/note.h"
 #include "txn/txn_state.h"
 
 enum {
@@ -19,6 +20,7 @@ struct balance {
 struct commit {
     struct buffer records[ENGINE_COUNT]; /* empty for an engine that is not written */
     const struct spill *spill;           /* if the bulk record only names runs */
+    struct note *note;                   /* or NULL */
     bool changes_catalog;
     bool frees_hot;
     struct balance overall;
@@ -128,15 +130,22 @@ static uint8_t parts_of(const struct commit *commit)
            (commit->records[ENGINE_BULK].size ? 1 << ENGINE_BULK : 0);
 }
 
+/* The note rides in a record that the commit has anyway. */
+static struct slice note_in(const struct commit *commit, enum engine_kind kind)
+{
+    enum engine_kind carrier = commit->records[ENGINE_HOT].size ? ENGINE_HOT : ENGINE_BULK;
+    return commit->note && kind == carrier ? note_bytes(commit->note) : slice_of(NULL, 0);
+}
+
 static int pre_commit_in(struct manager *manager, struct commit *commit, enum engine_kind kind)
 {
     struct engine *engine = manager->engines[kind];
-    const struct buffer *record = &commit->records[kind];
+    struct buffer *record = &commit->records[kind];
     bool frees = makes_room(commit->overall) || makes_room(commit->balances[kind]) ||
                  (kind == ENGINE_HOT && commit->frees_hot);
-    struct slice changes = record->size ? log_record_changes(record) : slice_of(NULL, 0);
     struct log *log = manager->pipeline.logs[kind];
-    int error = record->size ? log_reserve(log, record, frees) : 0;
+    int error = record->size ? log_reserve(log, record, note_in(commit, kind), frees) : 0;
+    struct slice changes = record->size ? log_record_changes(record) : slice_of(NULL, 0);
     if (error && log_failure(log))
         pipeline_fail(&manager->pipeline, error);
     if (!error && kind == ENGINE_BULK && commit->spill)
@@ -200,6 +209,17 @@ static int install_making_room(struct manager *manager, struct commit *commit)
     return error ? error : install_making_room(manager, commit);
 }
 
+/* That deleting works on a full disk matters more than the feed's history. */
+static int install_at_any_cost(struct manager *manager, struct commit *commit)
+{
+    int error = install_making_room(manager, commit);
+    if (error != -ENOSPC || !makes_room(commit->overall) || !commit->note || commit->note->lost ||
+        manager->pipeline.failure)
+        return error;
+    note_lose(commit->note);
+    return install(manager, commit);
+}
+
 static void publish(struct txn *txn, struct commit *commit)
 {
     struct manager *manager = txn->manager;
@@ -212,13 +232,16 @@ static void publish(struct txn *txn, struct commit *commit)
         fields.time = commit->times[kind];
         if (!commit->records[kind].size)
             continue;
-        log_record_finish(&commit->records[kind], &fields);
+        fields.note = note_in(commit, kind);
         watch_note(&manager->watch, log_record_changes(&commit->records[kind]));
+        log_record_finish(&commit->records[kind], &fields);
         manager->logged[kind] = fields.time;
     }
     if (commit->changes_catalog)
         manager->catalog_changed = fields.anchor.tick;
     manager->commits[fields.parts]++;
+    if (commit->note)
+        note_publish(commit->note, fields.anchor);
     pipeline_append(&manager->pipeline, commit->records, fields.anchor);
     snapshot_move_to(&txn->snapshot, fields.anchor);
     if (txn_is_alone(txn))
@@ -281,7 +304,7 @@ static bool is_large(const struct txn *txn)
 int txn_commit(struct txn *txn, txn_settler *settle, void *context)
 {
     struct manager *manager = txn->manager;
-    struct commit commit = {0};
+    struct commit commit = {.note = txn->note};
     bool large = txn->write_count > 0 && is_large(txn), aside = large && !txn->latched;
     int error = 0;
     if (aside)
@@ -292,11 +315,13 @@ int txn_commit(struct txn *txn, txn_settler *settle, void *context)
             error = manager->pipeline.failure;
         if (!error)
             error = catch_up(txn, settle, context);
+        if (!error && txn->note)
+            error = txn->finish_note(context);
         if (!error)
             error = build_records(txn, &commit);
     }
     if (!error && parts_of(&commit))
-        error = install_making_room(manager, &commit);
+        error = install_at_any_cost(manager, &commit);
     if (!error && parts_of(&commit))
         publish(txn, &commit);
     if (txn->latched)

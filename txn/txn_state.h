@@ -72,6 +72,9 @@ struct txn {
     size_t read_count;
     uint64_t charged;
 
+    struct note *note;
+    txn_settler *finish_note;
+
     enum conflict_kind conflict_kind;
     struct buffer conflict_key;
 };

@@ -14,7 +14,7 @@ from .figure import HEADING, Failure, Figure, table_line
 from .lab import Lab
 from .large import large_store
 from .rows import (backup, checkpoints, footprint, growth, hot_memory, import_csv, index, move,
-                   reads, record, restart, snapshot, transaction)
+                   reads, record, restart, snapshot, transaction, watcher)
 from .store import last_words
 
 Row = Callable[[Lab], Iterator[Figure]]
@@ -37,6 +37,7 @@ ROWS: dict[str, Row] = SHARING_ROWS | {
     "import": import_csv.measure,
     "backup": backup.measure,
     "index": index.measure,
+    "watcher": watcher.measure,
 }
 
 FAILED = 1

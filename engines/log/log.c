@@ -98,13 +98,18 @@ void log_record_finish(struct buffer *record, const struct log_record *fields)
 {
     struct log_record whole = *fields;
     whole.changes = log_record_changes(record);
+    record->size += log_note_size(whole.note);
+    INVARIANT(record->size <= record->capacity);
     log_record_seal(record->data + sizeof(struct queued), &whole);
 }
 
-int log_reserve(struct log *log, const struct buffer *record, bool frees)
+int log_reserve(struct log *log, struct buffer *record, struct slice note, bool frees)
 {
+    if (!buffer_extend(record, log_note_size(note)))
+        return -ENOMEM;
     /* At worst the record starts a group, and so a block, of its own. */
     uint64_t end = log->end + divide_up(record->size, LOG_BLOCK_PAYLOAD);
+    record->size -= log_note_size(note);
     if (!frees && end > log->allowed_end)
         return -ENOSPC;
     return segments_provide(log->segments, (log_position){end + (frees ? 0 : log->kept_blocks)});

@@ -20,15 +20,15 @@ void log_close(struct log *log);
 void log_record_start(struct buffer *record);
 struct slice log_record_changes(const struct buffer *record);
 
-/* Makes sure that the record will find disk space. Only a commit that `frees` space may use the
- * last segment, so that deleting works on a full disk. */
-MUST_CHECK int log_reserve(struct log *log, const struct buffer *record, bool frees);
+/* Makes sure that the record will find disk space, and memory for `note`; its bytes may move. Only
+ * a commit that `frees` space may use the last segment, so that deleting works on a full disk. */
+MUST_CHECK int log_reserve(struct log *log, struct buffer *record, struct slice note, bool frees);
 /* Keeps this much for such commits instead, if it is more than a segment. */
 void log_keep_for_deleting(struct log *log, uint64_t bytes);
 /* Lets other commits add only this much from now on; and says how much of that is left. */
 void log_set_allowance(struct log *log, uint64_t bytes);
 uint64_t log_allowance(struct log *log);
-/* Fills in the record's header. `fields->changes` is ignored. */
+/* Fills in the record's header, and adds the note. `fields->changes` is ignored. */
 void log_record_finish(struct buffer *record, const struct log_record *fields);
 /* Takes over the record's memory, and leaves the buffer empty. */
 void log_append(struct log *log, struct buffer *record);

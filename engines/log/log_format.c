@@ -37,18 +37,34 @@ enum sector_state log_sector_open(const uint8_t *bytes, uint64_t salt, uint64_t 
 
 void log_record_seal(uint8_t *header, const struct log_record *record)
 {
-    uint8_t *end = put_u64(header + 8, record->changes.size);
+    size_t size = record->changes.size + log_note_size(record->note);
+    uint8_t *end = put_u64(header + 8, size);
     end = put_u64(end, record->anchor.tick);
     end = put_u64(end, record->time);
     end = put_u64(end, record->serial);
-    *end = record->parts;
-    put_u64(header,
-            checksum(slice_of(header + 8, LOG_RECORD_HEADER - 8 + record->changes.size), 0));
+    *end++ = record->parts | (record->note.size ? LOG_HAS_NOTE : 0);
+    if (record->note.size)
+        put_u32(slice_copy(end + record->changes.size, record->note), (uint32_t)record->note.size);
+    put_u64(header, checksum(slice_of(header + 8, LOG_RECORD_HEADER - 8 + size), 0));
 }
 
 uint64_t log_record_changes_size(const uint8_t *header)
 {
     return get_u64(header + 8);
+}
+
+static bool split_off_note(struct log_record *record)
+{
+    struct slice rest = record->changes;
+    if (rest.size < LOG_NOTE_TRAILER)
+        return false;
+    rest.size -= LOG_NOTE_TRAILER;
+    size_t size = get_u32(rest.data + rest.size);
+    if (size > rest.size)
+        return false;
+    record->changes.size = rest.size - size;
+    record->note = slice_skip(rest, record->changes.size);
+    return true;
 }
 
 bool log_record_open(struct slice bytes, struct log_record *record)
@@ -59,8 +75,10 @@ bool log_record_open(struct slice bytes, struct log_record *record)
         .anchor = {get_u64(bytes.data + 16)},
         .time = get_u64(bytes.data + 24),
         .serial = get_u64(bytes.data + 32),
-        .parts = bytes.data[40],
+        .parts = bytes.data[40] & ~LOG_HAS_NOTE,
         .changes = slice_skip(bytes, LOG_RECORD_HEADER),
     };
+    if (bytes.data[40] & LOG_HAS_NOTE && !split_off_note(record))
+        return false;
     return record->parts > 0 && record->parts < 1 << ENGINE_COUNT && changes_valid(record->changes);
 }

@@ -14,7 +14,7 @@ static const struct {
     {".stats", &control_stats, true},    {".help", &control_help, true},
     {".backup", &control_backup, true},  {".ctl", &control_ctl, false},
     {".status", &control_status, false}, {".by", &control_by, true},
-    {".by", &control_by, false},
+    {".by", &control_by, false},         {".changes", &control_changes, true},
 };
 
 uint64_t control_ino(enum control_id id, uint64_t table)

@@ -9,6 +9,7 @@ enum control_id {
     CONTROL_BEGIN,
     CONTROL_BATCH,
     CONTROL_BACKUP,
+    CONTROL_CHANGES,
     CONTROL_TXN,
     CONTROL_TABLES,
     CONTROL_TABLE,
@@ -56,8 +57,8 @@ struct control {
 };
 
 extern const struct control control_help, control_stats, control_backup, control_begin,
-    control_batch, control_txn, control_tables, control_engine, control_table_stats, control_ctl,
-    control_status;
+    control_batch, control_changes, control_txn, control_tables, control_engine,
+    control_table_stats, control_ctl, control_status;
 
 /* Whether the name is reserved for a control file, there or not. */
 static inline bool control_reserves(const struct node *parent, const char *name)

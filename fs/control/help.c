@@ -13,6 +13,7 @@ static const char help[] =
     "  .tables/NAME/indexes       a JSON field a line, then optionally unique\n"
     "  .by/NAME/FIELD/VALUE/      links to the records with that value; in $t too\n"
     "  .procs/NAME                a stored procedure, in Lua\n"
+    "  .changes                   follows commits; write from CURSOR to resume\n"
     "  .stats                     counters\n"
     "  .backup                    one snapshot, as 'tandemfs backup' reads it\n"
     "\n"

@@ -2,6 +2,18 @@
 #include <inttypes.h>
 
 #include "fs/control/text_file.h"
+#include "fs/workers.h"
+
+/* With delayed syncs, a crash could give the number of the view's last commit to another. */
+static void append_cursor(struct op *op, hot_time cursor, struct buffer *text)
+{
+    struct manager *manager = op->fs->manager;
+    op_release(op);
+    if (cursor.tick > manager_durable(manager).tick)
+        workers_expect_wait();
+    if (pipeline_wait(&manager->pipeline, cursor) == 0)
+        buffer_printf(text, "cursor %" PRIu64 "\n", cursor.tick);
+}
 
 static int render_status(struct op *op, struct node *node, struct buffer *text)
 {
@@ -24,6 +36,8 @@ static int render_status(struct op *op, struct node *node, struct buffer *text)
     buffer_printf(text, "reads %zu\n", open ? txn_read_count(view->tree.txn) : view->reads);
     buffer_printf(text, "writes %zu\n", open ? txn_write_count(view->tree.txn) : view->writes);
     buffer_printf(text, "timeout %" PRIu32 "\n", view->timeout_seconds);
+    if (open)
+        append_cursor(op, txn_anchor(view->tree.txn), text);
     return 0;
 }
 

@@ -1,4 +1,5 @@
 /* A tree's transaction, and reading from it. */
+#include "fs/tree/notes.h"
 #include "fs/tree/rules.h"
 
 static void init(struct tree *tree)
@@ -31,6 +32,8 @@ int tree_commit(struct tree *tree)
     int error = tree_finish_touch(tree);
     if (!error)
         error = upkeep_prepare(tree);
+    if (!error)
+        error = notes_attach(tree);
     return error ? error : txn_commit(tree->txn, settle, tree);
 }
 
@@ -42,6 +45,7 @@ void tree_end(struct tree *tree)
     txn_end(tree->txn);
     skiplist_free_all(&tree->rules);
     buffer_free(&tree->moves);
+    notes_free(tree);
     init(tree);
 }
 

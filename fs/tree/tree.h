@@ -24,6 +24,8 @@ struct tree {
     struct skiplist rules; /* what the commit must check; see rules.h */
     bool keeps_moves;      /* the owner sets this to get `moves` */
     struct buffer moves;
+    struct notes *notes; /* for the change feed; see notes.h */
+    bool is_making_way;  /* for a rename, which is one change with the removal */
     /* The owner sets this where the transaction's user could be denied something. The permissions
      * that it relied on must then still hold when it commits, whatever its level. */
     bool guards_rights;

@@ -4,6 +4,7 @@
 
 #include "base/array.h"
 #include "fs/tree/content.h"
+#include "fs/tree/notes.h"
 #include "fs/tree/rules.h"
 
 /* Carries the contents of folders from one table to another. */
@@ -124,7 +125,10 @@ static int exchange(struct tree *tree, struct place from, struct place to, struc
     int error = check_destination(tree, from, target);
     if (!error)
         error = relocate(tree, from, to, source);
-    return error ? error : relocate(tree, to, from, target);
+    if (!error)
+        error = relocate(tree, to, from, target);
+    return error ? error
+                 : notes_move(tree, NOTED_SWAP, notes_spot(from, source), notes_spot(to, target));
 }
 
 static int make_way(struct tree *tree, struct place to, const struct entry *source,
@@ -132,7 +136,10 @@ static int make_way(struct tree *tree, struct place to, const struct entry *sour
 {
     if (S_ISDIR(source->attributes.mode) != S_ISDIR(target->attributes.mode))
         return S_ISDIR(target->attributes.mode) ? -EISDIR : -ENOTDIR;
-    return tree_remove(tree, to, target);
+    tree->is_making_way = true;
+    int error = tree_remove(tree, to, target);
+    tree->is_making_way = false;
+    return error;
 }
 
 int tree_rename(struct tree *tree, struct place from, struct place to, unsigned flags)
@@ -159,7 +166,10 @@ int tree_rename(struct tree *tree, struct place from, struct place to, unsigned 
         error = tree_delete_entry(tree, from, RULE_UNCHANGED);
     if (!error)
         error = tree_touch(tree, from.folder);
-    return error ? error : relocate(tree, from, to, &source);
+    if (!error)
+        error = relocate(tree, from, to, &source);
+    return error ? error
+                 : notes_move(tree, NOTED_MOVE, notes_spot(from, &source), notes_spot(to, &source));
 }
 
 int tree_check_hot(struct slice key, struct slice value)

@@ -1,5 +1,6 @@
 /* Adds, changes and removes entries. */
 #include "fs/tree/content.h"
+#include "fs/tree/notes.h"
 #include "fs/tree/rules.h"
 
 int tree_put_entry(struct tree *tree, struct place place, const struct entry *entry,
@@ -30,6 +31,8 @@ int tree_put_head(struct tree *tree, struct folder folder, struct place place,
     uint8_t bytes[ENGINE_ITEM_MAX];
     tree->known = (struct folder){0};
     int error = rules_add(tree, folder_key(&key, folder, TAG_HEAD), RULE_UNCHANGED);
+    if (!error)
+        error = notes_head(tree, folder, false);
     return error
                ? error
                : txn_put(tree->txn, key_slice(&key), head_encode(bytes, place, entry), TXN_CHECKED);
@@ -72,6 +75,8 @@ int tree_delete_folder(struct tree *tree, struct folder folder)
     tree->known = (struct folder){0};
     forget_touch(tree, folder);
     int error = rules_add(tree, folder_key(&head, folder, TAG_HEAD), RULE_UNCHANGED);
+    if (!error)
+        error = notes_head(tree, folder, true);
     if (!error)
         error = rules_add(tree, folder_key(&times, folder, TAG_TIMES), RULE_EMPTY);
     if (!error && folder.ino == folder.table)
@@ -145,6 +150,12 @@ static enum rule_kind guard_for(const struct entry *entry)
     return S_ISDIR(entry->attributes.mode) ? RULE_UNCHANGED : RULE_LAST_WINS;
 }
 
+static int put_and_note(struct tree *tree, struct place place, const struct entry *entry)
+{
+    int error = tree_put_entry(tree, place, entry, guard_for(entry));
+    return error ? error : notes_put(tree, place, entry);
+}
+
 int tree_add(struct tree *tree, struct place place, const struct entry *entry)
 {
     uint64_t ino = entry->attributes.ino;
@@ -153,7 +164,7 @@ int tree_add(struct tree *tree, struct place place, const struct entry *entry)
         error = txn_place_table(tree->txn, ino, ENGINE_BULK);
     if (!error && S_ISDIR(entry->attributes.mode))
         error = tree_put_folder(tree, subfolder(place.folder, ino), place, entry);
-    return error ? error : tree_put_entry(tree, place, entry, guard_for(entry));
+    return error ? error : put_and_note(tree, place, entry);
 }
 
 int tree_add_late(struct tree *tree, struct place place, const struct entry *entry,
@@ -165,14 +176,14 @@ int tree_add_late(struct tree *tree, struct place place, const struct entry *ent
         return error;
     stamp_folder(&folder.attributes, created);
     error = tree_save_times(tree, place.folder, &folder.attributes);
-    return error ? error : tree_put_entry(tree, place, entry, RULE_LAST_WINS);
+    return error ? error : put_and_note(tree, place, entry);
 }
 
 int tree_save(struct tree *tree, struct place place, struct entry *entry)
 {
     if (!S_ISDIR(entry->attributes.mode)) {
         int error = content_own(tree, place.folder.table, entry);
-        return error ? error : tree_put_entry(tree, place, entry, RULE_LAST_WINS);
+        return error ? error : put_and_note(tree, place, entry);
     }
     struct folder folder = subfolder(place.folder, entry->attributes.ino);
     int error = tree_put_head(tree, folder, place, entry);
@@ -196,6 +207,8 @@ int tree_remove(struct tree *tree, struct place place, const struct entry *entry
                     : content_drop(tree, place.folder.table, &entry->attributes);
     if (!error)
         error = tree_delete_entry(tree, place, guard_for(entry));
+    if (!error)
+        error = notes_del(tree, place, entry);
     return error ? error : tree_touch(tree, place.folder);
 }
 

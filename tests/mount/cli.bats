@@ -149,7 +149,7 @@ CONFLICT='
 @test "a bad mount option exits 2 before anything is made" {
     for option in bogus pool pool= pool=8191K pool=-8M pool=8MM pool=1.5G pool=99999999999T \
         hot_max=0 hot_max=lots txn_timeout=-1 txn_timeout=4294967296 sync=never sync=60001 fsname=other \
-        checkpoint=1023K checkpoint=65G spill=4095 spill=2G; do
+        checkpoint=1023K checkpoint=65G spill=4095 spill=2G changes=63K changes=65G; do
         exits 2 "$option" mount store mnt -o "ro,$option"
     done
     assert_lists "$WORK"

@@ -71,7 +71,7 @@ use_control_names() {
 
 @test ".help names every control file, word and verb" {
     run -0 cat "$MNT/.help"
-    for word in .backup .begin .txn .batch .tables .stats .ctl .status commit abort serializable snapshot \
+    for word in .backup .begin .txn .batch .tables .stats .changes .ctl .status commit abort serializable snapshot \
         read-committed read-only exclusive timeout get put putn del add check absent min rscan \
         .procs call indexes unique .by; do
         assert_output --partial "$word"

@@ -69,6 +69,10 @@ recipe() {
     recipe
 }
 
+@test "A copy that follows the store" {
+    recipe
+}
+
 @test "Learning after a crash whether a commit happened" {
     recipe
 }
