@@ -71,10 +71,10 @@ MUST_CHECK int record_start_replacement(struct op *op, struct record_handle *han
 /* Says that writes in place want a commit soon. */
 void record_schedule(struct file *file);
 
-/* record_unique.c: gives -EEXIST if the write would make the record a duplicate. A record that the
- * handle is creating is then given up. */
-MUST_CHECK int record_check_unique(struct op *op, struct record_handle *handle, uint64_t offset,
-                                   struct slice bytes);
+/* record_indexed.c: gives -ENOSPC if the record's postings would not fit after the write, or
+ * -EEXIST if it would be a duplicate. A duplicate that the handle is creating is then given up. */
+MUST_CHECK int record_check_indexes(struct op *op, struct record_handle *handle, uint64_t offset,
+                                    struct slice bytes);
 
 /* record_commit.c. These need op_write(), outside a transaction, and leave no tree. */
 

@@ -132,7 +132,7 @@ static int write_record(struct op *op, struct handle *base, const struct fuse_fi
                           bytes.size);
     if (!error)
         error =
-            record_check_unique(op, handle, append ? file_attributes(file).size : offset, bytes);
+            record_check_indexes(op, handle, append ? file_attributes(file).size : offset, bytes);
     if (!error)
         error = file_write(file, append, offset, bytes, op_owner(op).uid);
     file_book(file, file->ledger);

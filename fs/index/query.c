@@ -198,29 +198,19 @@ int query_find_place(struct tree *tree, uint64_t table, struct slice path, struc
     return 0;
 }
 
-static bool is_constraint(const struct index *index)
+int query_check_free(struct tree *tree, struct place place, const struct index_list *list,
+                     const struct value *values)
 {
-    return index->unique && index_is_live(index);
-}
-
-int query_check_unique(struct tree *tree, struct place place, struct record_source source)
-{
-    struct index_list list;
-    struct value values[INDEX_SLOTS];
-    uint64_t table = place.folder.table;
-    int error = definitions_load(tree->txn, table, TXN_COMMITTED, &list);
-    definitions_filter(&list, is_constraint);
-    if (!error && list.count)
-        error = fields_extract(source, &list, values);
-    for (size_t i = 0; !error && i < list.count; i++) {
+    int error = 0;
+    for (size_t i = 0; !error && i < list->count; i++) {
         struct key entry;
         struct index_key key;
         struct engine_value holder;
         struct posting ours = {value_slice(&values[i]), holder_of_entry(entry_key(&entry, place))};
         if (ours.value.size == 0)
             continue;
-        error = txn_get(tree->txn, posting_key(&key, table, &list.items[i], ours), TXN_COMMITTED,
-                        &holder);
+        error = txn_get(tree->txn, posting_key(&key, place.folder.table, &list->items[i], ours),
+                        TXN_COMMITTED, &holder);
         if (!error && !slice_equal(ours.holder, engine_value_slice(&holder)))
             return -EEXIST;
         error = error == -ENOENT ? 0 : error;

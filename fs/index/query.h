@@ -35,9 +35,10 @@ MUST_CHECK int query_append_path(struct tree *tree, struct place place, struct b
 MUST_CHECK int query_find_place(struct tree *tree, uint64_t table, struct slice path,
                                 struct place *place);
 
-/* Returns -EEXIST if a record with those bytes at that place would break a unique index. */
-MUST_CHECK int query_check_unique(struct tree *tree, struct place place,
-                                  struct record_source source);
+/* Returns -EEXIST if a committed record at another place has one of the values, of which there is
+ * one for each of these unique indexes. */
+MUST_CHECK int query_check_free(struct tree *tree, struct place place,
+                                const struct index_list *list, const struct value *values);
 
 /* If the key of a conflict belongs to an index, appends the reason and returns true. */
 bool query_explain_conflict(struct tree *tree, struct slice key, struct buffer *out);

@@ -74,6 +74,19 @@ as_alice() {
     assert_fails_with EROFS put "$MNT/.tables/hot/indexes" n
 }
 
+@test "a shell learns at its write that a hot table has no room for the postings" {
+    remount -o hot_max=1M
+    mapfile -t fields < <(seq -f f%g 16)
+    put "$MNT/.tables/hot/indexes" "${fields[@]}"
+    printf -v members '"%s":1,' "${fields[@]}"
+    count=0
+    while ((count < 1000)) && echo "{$members\"n\":0}" 2> refusal > "$MNT/hot/$count"; do
+        count=$((count + 1))
+    done
+    grep 'No space left' refusal
+    assert_equal "$(find "$MNT/.by/hot/f16/1" -type l | wc -l)" "$count"
+}
+
 @test "another user sees only the records that they may list and read" {
     ((EUID == 0)) || skip "needs root, to act as other users"
     chmod 755 "$WORK"

@@ -1,6 +1,7 @@
 /* Interleaves transactions at all levels with builds, removals, moves and power cuts, and compares
  * the indexes with the records all along. TANDEMFS_RUNS says how many seeds it tries. */
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "check/audit_indexes.h"
 #include "fs/index/build.h"
@@ -374,10 +375,17 @@ static void step(struct trial *trial)
         check_store_state(trial, false);
 }
 
+static bool has_met_all(const struct trial *trial)
+{
+    return trial->duplicates > 0 && trial->postings > 0 && trial->resumed > 0;
+}
+
 TEST(indexes_agree_with_their_records)
 {
     struct trial trial = {0};
-    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 25); run++) {
+    uint64_t runs = test_setting("TANDEMFS_RUNS", 25);
+    /* A few seeds may not meet every case. */
+    for (uint64_t run = 0; run < runs || (run < 100 && !has_met_all(&trial)); run++) {
         trial.random = test_seed(run);
         fixture_init(&trial.fixture, trial.random);
         trial.fixture.options.spill_bytes = 4 * KIB << 2 * random_below(&trial.random, 4);
@@ -391,7 +399,7 @@ TEST(indexes_agree_with_their_records)
         crash(&trial);
         fixture_free(&trial.fixture);
     }
-    CHECK(trial.duplicates > 0 && trial.postings > 0 && trial.resumed > 0);
+    CHECK(has_met_all(&trial));
 }
 
 /* ---- Single cases */
@@ -444,6 +452,80 @@ TEST(a_large_transaction_cannot_commit_a_duplicate_either)
     CHECK_EQUAL(tree_commit(&large), -EBUSY);
     tree_end(&small);
     tree_end(&large);
+    fixture_free(&fixture);
+}
+
+/* Begins a transaction that has written the record "b" with the value 2, and its postings. */
+static void begin_with_postings(struct tree *tree, const struct index_job *job)
+{
+    struct query query;
+    CHECK_OK(tree_begin(tree, job->manager, TXN_AT_NEWEST, TXN_SNAPSHOT));
+    put_value(tree, job->table, "b", 2);
+    CHECK_OK(query_open(&query, tree, job->table, job->id));
+}
+
+TEST(a_value_that_a_transaction_gave_up_stays_with_whoever_took_it)
+{
+    struct fixture fixture;
+    struct index_job job = prepare(&fixture);
+    struct tree tree, other;
+    begin_with_postings(&tree, &job);
+    put_value(&tree, job.table, "b", 3);
+    CHECK_OK(tree_begin(&other, fixture.manager, TXN_ALONE, TXN_SNAPSHOT));
+    put_value(&other, job.table, "c", 2);
+    CHECK_OK(tree_commit(&other));
+    CHECK_OK(tree_commit(&tree));
+    tree_end(&other);
+    tree_end(&tree);
+    assert_string_equal(audit(&fixture), "");
+    fixture_free(&fixture);
+}
+
+TEST(a_transaction_that_outlives_an_index_leaves_no_key_of_it)
+{
+    struct fixture fixture;
+    struct index_job job = prepare(&fixture);
+    struct tree tree;
+    begin_with_postings(&tree, &job);
+    CHECK_OK(index_drop(&job));
+    CHECK_OK(index_resume_all(fixture.manager, (struct interruption){0}));
+    CHECK_OK(tree_commit(&tree));
+    tree_end(&tree);
+    assert_string_equal(audit(&fixture), "");
+    fixture_free(&fixture);
+}
+
+static void keep_line(void *lines, const char *line)
+{
+    buffer_append_text(lines, line);
+}
+
+TEST(a_salvage_lists_a_unique_index_that_it_cannot_build)
+{
+    struct fixture fixture;
+    struct index_job job = prepare(&fixture);
+    struct index index = index_on("g", true);
+    struct tree tree;
+    CHECK_OK(tree_begin(&tree, fixture.manager, TXN_ALONE, TXN_SNAPSHOT));
+    put_value(&tree, job.table, "b", 2);
+    CHECK_OK(tree_commit(&tree));
+    tree_end(&tree);
+    CHECK_EQUAL(index_build_start(&job, &index), 1);
+    fixture_close(&fixture);
+
+    struct buffer lost = {0};
+    struct check_options options = {getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", .lost = keep_line,
+                                    .context = &lost, .segment_blocks = 16};
+    struct check_result result;
+    struct sim *saved = sim_new(2);
+    CHECK_OK(check_salvage(&fixture.sim->io, &saved->io, &options, &result));
+    assert_string_equal(buffer_text(&lost),
+                        "a: the index `g unique` is lost, as a/b has the same g "
+                        "as a/a (1), and that index is unique");
+    CHECK_OK(check_store(&saved->io, &options, &result));
+    CHECK_EQUAL(result.problems, 0);
+    buffer_free(&lost);
+    sim_free(saved);
     fixture_free(&fixture);
 }
 
@@ -510,6 +592,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(indexes_agree_with_their_records),
         cmocka_unit_test(a_large_transaction_cannot_commit_a_duplicate_either),
+        cmocka_unit_test(a_value_that_a_transaction_gave_up_stays_with_whoever_took_it),
+        cmocka_unit_test(a_transaction_that_outlives_an_index_leaves_no_key_of_it),
+        cmocka_unit_test(a_salvage_lists_a_unique_index_that_it_cannot_build),
         cmocka_unit_test(the_audit_finds_each_kind_of_damage),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

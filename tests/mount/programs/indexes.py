@@ -288,6 +288,18 @@ class Writes(IndexCase):
         self.lists("t", "1", "2")
         self.holds("t/2", record(a=2))
 
+    def test_of_two_open_files_with_one_value_the_first_has_it(self):
+        self.define("a unique\n")
+        first = self.open("t/first", os.O_WRONLY | os.O_CREAT)
+        os.write(first, record(a=1))
+        second = self.open("t/second", os.O_WRONLY | os.O_CREAT)
+        with self.fails(errno.EEXIST):
+            os.write(second, record(a=1))
+        with self.fails(errno.EEXIST):
+            self.close(second)
+        self.close(first)
+        self.shows(".by/t/a", {"1": "first"})
+
     def test_a_view_sees_its_own_writes_and_may_swap_unique_values(self):
         self.define("a unique\n")
         for level in LEVELS:
