@@ -57,3 +57,12 @@ int counters_get(const json_t *counters, const char *name, uint64_t *value)
     *value = (uint64_t)json_integer_value(found);
     return 0;
 }
+
+uint64_t counters_latency_bound(const char *name)
+{
+    static const char prefix[] = "latency.within_us.";
+    uint64_t bound;
+    bool is_bucket = strncmp(name, prefix, sizeof prefix - 1) == 0 &&
+                     parse_number(name + sizeof prefix - 1, 1, UINT64_MAX, &bound) == 0;
+    return is_bucket ? bound : 0;
+}

@@ -11,3 +11,6 @@ MUST_CHECK int counters_read(const char *point, json_t **counters);
 
 /* Returns -ENODATA if there is no integer of that name. */
 MUST_CHECK int counters_get(const json_t *counters, const char *name, uint64_t *value);
+
+/* For a line of the latency histogram, its bound in microseconds; else 0. */
+uint64_t counters_latency_bound(const char *name);

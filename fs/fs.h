@@ -10,6 +10,7 @@
 #include "fs/batch/quota.h"
 #include "fs/control/changes.h"
 #include "fs/daemon.h"
+#include "fs/latency.h"
 #include "fs/order.h"
 #include "fs/procs/procs.h"
 #include "fs/views.h"
@@ -36,6 +37,7 @@ struct fs {
     struct order order;
     struct changes_waiters changes;
     _Atomic size_t held_replies;
+    struct latency latency;
     struct ticker transaction_sweeper;
     struct ticker record_sweeper;
     struct ticker indexer;

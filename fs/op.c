@@ -11,6 +11,8 @@
 void op_start(struct op *op, struct fs *fs, fuse_req_t request)
 {
     *op = (struct op){.fs = fs, .request = request};
+    op->reply.began = clock_steady();
+    op->reply.acknowledged.tick = fs->manager->pipeline.acknowledged;
 }
 
 void op_depend_on(struct op *op, hot_time anchor)

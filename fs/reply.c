@@ -62,6 +62,7 @@ static void send_held(struct pipeline_waiter *waiter, int error)
 {
     struct held_reply *held = CONTAINER_OF(waiter, struct held_reply, waiter);
     struct fs *fs = held->fs;
+    latency_add(&fs->latency, clock_steady() - held->reply.began);
     send_now(held->request, &held->reply, error);
     free(held);
     fs->held_replies--;
@@ -72,7 +73,10 @@ void reply_send(struct fs *fs, fuse_req_t request, struct reply *reply, hot_time
     struct pipeline *pipeline = &fs->manager->pipeline;
     struct held_reply *held = anchor.tick > pipeline->acknowledged ? malloc(sizeof *held) : NULL;
     if (!held) {
-        send_now(request, reply, pipeline_wait_acknowledged(pipeline, anchor));
+        int error = pipeline_wait_acknowledged(pipeline, anchor);
+        if (anchor.tick > reply->acknowledged.tick)
+            latency_add(&fs->latency, clock_steady() - reply->began);
+        send_now(request, reply, error);
         return;
     }
     *held = (struct held_reply){{.anchor = anchor, .done = send_held}, fs, request, *reply};

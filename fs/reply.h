@@ -24,6 +24,9 @@ struct reply {
     struct fuse_file_info file;
     size_t count;
     struct buffer bytes;
+    /* As the request began. */
+    uint64_t began;
+    hot_time acknowledged;
 
     /* If set, it is told whether the commits became durable, just before the answer goes. */
     void (*settled)(void *context, int error);

@@ -104,6 +104,7 @@ void view_end(struct view *view, enum view_state state)
         }
         if (view->exclusive)
             gate_release(&fs->manager->gate, &view->ticket);
+        view->has_ended = true;
         fs->views.ended++;
     }
     bool leaves = state == VIEW_GONE && view->state != VIEW_GONE;

@@ -41,7 +41,8 @@ struct view {
     uint32_t timeout_seconds;
     unsigned waiting; /* requests at the gate, during which it is not idle */
     uint64_t began;
-    size_t reads; /* the counts at its end */
+    _Atomic bool has_ended; /* it is no longer open */
+    size_t reads;           /* the counts at its end */
     size_t writes;
 
     struct list link;  /* the registry's, once it is gone */

@@ -112,6 +112,19 @@ int views_list(struct views *views, uid_t user, struct slice from, name_visitor 
     return visit_result(status);
 }
 
+uint64_t views_oldest(struct views *views)
+{
+    uint64_t oldest = UINT64_MAX;
+    pthread_mutex_lock(&views->mutex);
+    for (struct skipnode *node = views->by_name.first[0]; node; node = skipnode_next(node)) {
+        const struct view *view = *view_in(node);
+        if (!view->has_ended)
+            oldest = min_u64(oldest, view->began);
+    }
+    pthread_mutex_unlock(&views->mutex);
+    return oldest;
+}
+
 /* The registry's reference goes on to the list of those that are leaving. */
 void views_remove(struct views *views, struct view *view)
 {

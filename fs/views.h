@@ -32,6 +32,9 @@ struct view *views_find(struct views *views, const char *name);
 MUST_CHECK int views_list(struct views *views, uid_t user, struct slice from, name_visitor *visit,
                           void *context);
 
+/* When the oldest open one began, by clock_steady(); or UINT64_MAX. */
+uint64_t views_oldest(struct views *views);
+
 static inline bool view_admits(const struct view *view, uid_t user)
 {
     return user == 0 || user == view->owner;

@@ -13,8 +13,8 @@ from typing import Any
 from .figure import HEADING, Failure, Figure, table_line
 from .lab import Lab
 from .large import large_store
-from .rows import (backup, checkpoints, footprint, growth, hot_memory, import_csv, index, move,
-                   reads, record, restart, snapshot, transaction, watcher)
+from .rows import (backup, calls, checkpoints, footprint, growth, hot_memory, import_csv, index,
+                   move, reads, record, restart, snapshot, transaction, watcher)
 from .store import last_words
 
 Row = Callable[[Lab], Iterator[Figure]]
@@ -34,6 +34,7 @@ ROWS: dict[str, Row] = SHARING_ROWS | {
     "growth": growth.measure,
     "hot-memory": hot_memory.measure,
     "record": record.measure,
+    "calls": calls.measure,
     "import": import_csv.measure,
     "backup": backup.measure,
     "index": index.measure,

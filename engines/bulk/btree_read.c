@@ -88,6 +88,7 @@ static int descend(struct btree *tree, const struct target *target, struct pool_
 /* On success the leaf is pinned and the latch held: end with leave_leaf(). */
 static int enter_leaf(struct btree *tree, const struct target *target, uint8_t **leaf)
 {
+    pool_note(tree->pool, POOL_LOOKUP);
     for (int misses = 0;; misses++) {
         struct pool_fetch missing;
         pthread_rwlock_rdlock(tree->latch);

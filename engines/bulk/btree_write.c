@@ -36,6 +36,7 @@ int btree_locate(struct btree *tree, struct slice key, struct btree_path *path)
     path->key = key;
     path->depth = 0;
     path->found = false;
+    pool_note(tree->pool, POOL_LOOKUP);
     for (struct btree_step step = {.id = tree->root};;) {
         uint8_t *page;
         int error = btree_pin(tree, &step, &page);

@@ -183,6 +183,7 @@ void pool_count(struct pool *pool, counter_visitor *visit, void *context)
     pthread_mutex_lock(&pool->mutex);
     visit(context, "pool.bytes", (uint64_t)pool->frame_count * PAGE_BYTES);
     visit(context, "pool.dirty", pool->dirty_count);
+    visit(context, "pool.lookups", pool->events[POOL_LOOKUP]);
     visit(context, "pool.reads", pool->counts.reads);
     visit(context, "pool.reads_ahead", pool->counts.reads_ahead);
     visit(context, "pool.writes", pool->counts.writes);

@@ -25,6 +25,7 @@ struct pool_fetch {
 
 /* What the trees do, for pool_count(). */
 enum pool_event {
+    POOL_LOOKUP, /* a way from the root to a leaf */
     POOL_SPLIT,
     POOL_MERGE,
     POOL_EVENT_COUNT,

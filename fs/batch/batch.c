@@ -158,6 +158,7 @@ static int end_call(struct batch *batch)
 {
     batch->ticket.last_active = clock_steady();
     if (batch->phase == PHASE_OPEN && !batch->counted) {
+        batch->counted_at = batch->ticket.last_active;
         batch->counted = quota_take(batch->options.quota) == 0;
         if (!batch->counted)
             return batch_refuse_txn(batch, -EMFILE, "too many transactions are open");
@@ -190,9 +191,9 @@ hot_time batch_anchor(const struct batch *batch)
     return batch->anchor;
 }
 
-bool batch_has_open_txn(const struct batch *batch)
+uint64_t batch_open_since(const struct batch *batch)
 {
-    return batch->phase == PHASE_OPEN;
+    return batch->phase == PHASE_OPEN ? batch->counted_at : 0;
 }
 
 bool batch_can_expire(const struct batch *batch)

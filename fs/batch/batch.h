@@ -39,7 +39,8 @@ void batch_settle(struct batch *batch, int error);
 /* Takes up to `size` bytes of replies. They last until the next call on the handle. */
 struct slice batch_read(struct batch *batch, size_t size);
 
-bool batch_has_open_txn(const struct batch *batch);
+/* When the write ended that began the open transaction, by clock_steady(); 0 without one. */
+uint64_t batch_open_since(const struct batch *batch);
 /* Whether a line or a transaction is unfinished, so that the last close has something to do. */
 bool batch_is_unfinished(const struct batch *batch);
 /* At the last close: runs a last line that has no newline. Gives the reason if that fails. */

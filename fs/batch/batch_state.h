@@ -50,6 +50,7 @@ struct batch {
     struct tree tree;
     struct gate_ticket ticket;
     bool counted; /* in the quota */
+    uint64_t counted_at;
     struct script script;
     struct trail trail;
     struct call_memory call_memory;

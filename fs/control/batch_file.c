@@ -19,7 +19,7 @@ struct batch_file {
     struct handle handle;
     struct list link;
     struct caller caller;
-    _Atomic bool has_open_txn;
+    _Atomic uint64_t open_since;
     _Atomic bool can_expire;
     _Atomic bool is_writing;
 
@@ -39,7 +39,7 @@ static struct batch_file *batch_file_of(struct handle *handle)
 
 static void unlock(struct batch_file *file)
 {
-    file->has_open_txn = batch_has_open_txn(file->batch);
+    file->open_since = batch_open_since(file->batch);
     file->can_expire = batch_can_expire(file->batch);
     pthread_mutex_unlock(&file->mutex);
 }
@@ -191,16 +191,18 @@ static int open_batch(struct op *op, UNUSED struct node *node, int flags)
     return 0;
 }
 
-size_t batch_files_sweep(struct fs *fs)
+struct open_batches batch_files_sweep(struct fs *fs)
 {
-    size_t open = 0;
+    struct open_batches open = {0, UINT64_MAX};
     pthread_mutex_lock(&fs->mutex);
     LIST_EACH(struct batch_file, file, &fs->batches, link) {
         if (file->can_expire && pthread_mutex_trylock(&file->mutex) == 0) {
             batch_expire(file->batch);
             unlock(file);
         }
-        open += file->has_open_txn;
+        uint64_t since = file->open_since;
+        if (since)
+            open = (struct open_batches){open.count + 1, min_u64(open.oldest, since)};
     }
     pthread_mutex_unlock(&fs->mutex);
     return open;

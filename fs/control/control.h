@@ -88,5 +88,9 @@ extern const struct control control_indexes, control_by;
 void indexes_resume(void *context);
 
 /* batch_file.c */
-/* Expires the idle transactions of `.batch` handles. Returns how many are still open. */
-size_t batch_files_sweep(struct fs *fs);
+struct open_batches {
+    size_t count;
+    uint64_t oldest; /* as from views_oldest() */
+};
+/* Expires the idle transactions of `.batch` handles. Tells of those that are still open. */
+struct open_batches batch_files_sweep(struct fs *fs);

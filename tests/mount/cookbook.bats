@@ -49,6 +49,10 @@ recipe() {
     recipe
 }
 
+@test "Monitoring" {
+    recipe
+}
+
 @test "A work queue" {
     recipe
 }

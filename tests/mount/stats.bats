@@ -86,3 +86,7 @@ work_in_a_view() {
     assert_holds "$MNT/hot/hits" 1800
     assert [ $(($(counter log.hot.syncs) - before)) -lt 1800 ]
 }
+
+@test "stats --watch and --prometheus say what happened" {
+    program monitoring
+}

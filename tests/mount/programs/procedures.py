@@ -96,6 +96,14 @@ class Calls(ProcedureCase):
         self.ask("begin read-only")
         self.assertIn("p:1: hot/b", self.failure(errno.EROFS))
 
+    def test_its_writes_keep_indexes(self):
+        put(".tables/bulk/indexes", b"mail unique\n")
+        self.addCleanup(put, ".tables/bulk/indexes", b"")
+        self.run_source("db.put('bulk/' .. ..., json.encode({mail = 'm'}))", "first")
+        self.failure(errno.EEXIST, "p second")
+        self.lists(".by/bulk/mail/m", "first")
+        self.missing(".by/.procs")
+
     def test_its_reads_are_checked_and_it_is_rerun(self):
         self.store("db.put('bulk/copy', db.get('hot/a')) return db.get('hot/a')")
         put("hot/a", b"old\n")
