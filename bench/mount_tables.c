@@ -86,7 +86,7 @@ static int delete_records(const char *point, const char *table)
     return outcome;
 }
 
-static int remove_table(const char *point, const char *table)
+int mount_tables_remove_folder(const char *point, const char *table)
 {
     char path[PATH_MAX];
     int error = path_join(path, point, table);
@@ -102,7 +102,7 @@ static int destroy(struct database *database)
     const struct mount_tables *tables = mount_tables_of(database);
     int first_error = 0;
     for (size_t i = 0; i < tables->count; i++) {
-        int error = remove_table(tables->point, tables->names[i]);
+        int error = mount_tables_remove_folder(tables->point, tables->names[i]);
         if (!first_error)
             first_error = error;
     }

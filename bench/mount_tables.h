@@ -24,6 +24,9 @@ static inline const struct mount_tables *mount_tables_of(const struct database *
 /* Frees the database, but leaves its tables and prints their names. */
 void mount_tables_keep(struct database *database);
 
+/* Removes a table, or a folder in one, that holds only records. Prints its failures. */
+MUST_CHECK int mount_tables_remove_folder(const char *point, const char *table);
+
 void mount_tables_append_name(uint64_t key, struct buffer *path);
 /* Appends a record's path, relative to the root or to a view. */
 void mount_tables_append_path(const struct mount_tables *tables, size_t table, uint64_t key,

@@ -149,9 +149,11 @@ static void print_row(struct output *output, const json_t *row)
 {
     const struct settings *settings = output->settings;
     if (!output->has_heading) {
-        printf("%s: %" PRIu64 " records, %g s for each row, seed %" PRIu64 "\n",
-               settings->workload->name, settings->records,
-               (double)settings->duration / (double)SECOND, settings->seed);
+        printf("%s: ", settings->workload->name);
+        if (settings->records)
+            printf("%" PRIu64 " records, ", settings->records);
+        printf("%g s for each row, seed %" PRIu64 "\n", (double)settings->duration / (double)SECOND,
+               settings->seed);
         if (settings->workload->note)
             puts(settings->workload->note);
         print_line(settings, row, true);

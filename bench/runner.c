@@ -78,10 +78,12 @@ static int run_transaction(struct client *client)
         int error = trial->settings->workload->transact(&turn, &random);
         if (!error)
             count_commit(client, clock_steady() - start);
-        if (error != -EBUSY)
+        if (error != -EBUSY && error != TRANSACTION_DROPPED)
             return error;
         client->connection->problem[0] = '\0';
         client->aborts++;
+        if (error == TRANSACTION_DROPPED)
+            break;
     } while (!is_stopped(client->runner));
     return 0;
 }

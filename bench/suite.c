@@ -47,16 +47,27 @@ static int destroy_databases(struct suite *suite)
             mount_tables_keep(database);
             continue;
         }
+        const struct workload *workload = suite->settings->workload;
+        int left = workload->unload && database->system == &tandemfs_system
+                       ? workload->unload(suite->settings, database)
+                       : 0;
         int error = database->system->destroy(database);
         if (!first_error)
-            first_error = error;
+            first_error = left ? left : error;
     }
     return first_error;
 }
 
+static const struct driver *loader_of(const struct settings *settings,
+                                      const struct database *database)
+{
+    const struct driver *own = settings->workload->loader;
+    return own && database->system == &tandemfs_system ? own : database->system->driver;
+}
+
 static int load(const struct settings *settings, struct database *database)
 {
-    const struct driver *driver = database->system->driver;
+    const struct driver *driver = loader_of(settings, database);
     struct connection *connection;
     int error = driver->connect(database, &connection);
     if (error)
@@ -70,7 +81,7 @@ static int load(const struct settings *settings, struct database *database)
 
 static int audit(const struct settings *settings, struct database *database, void *ledger)
 {
-    const struct driver *driver = database->system->driver;
+    const struct driver *driver = loader_of(settings, database);
     struct connection *connection;
     int error = driver->connect(database, &connection);
     if (error)

@@ -6,6 +6,10 @@
 
 #include "bench/settings.h"
 
+enum {
+    TRANSACTION_DROPPED = 1
+};
+
 /* Who runs a transaction, and on what. */
 struct turn {
     const struct settings *settings;
@@ -51,7 +55,7 @@ struct workload {
     /* Returns a new object of strings and integers, with the same names for every variant. */
     json_t *(*describe)(const struct settings *settings, size_t variant);
     /* Runs one transaction to its end, and checks what it read. Thread-safe. After -EBUSY it is run
-     * again with the same `random`. */
+     * again with the same `random`. TRANSACTION_DROPPED is a conflict after which it is not. */
     int (*transact)(const struct turn *turn, uint64_t *random);
 
     /* Optional, both or neither. The ledger is where transactions note what was acknowledged. Each
@@ -67,6 +71,10 @@ struct workload {
     int (*prepare)(const struct turn *turn);
     int (*start)(const struct turn *turn);
     int (*conclude)(const struct turn *turn, json_t *figures);
+    /* Optional, for the mount alone. `loader` makes the connections of `load` and `audit`. `unload`
+     * removes what `load` may have made beside plain records, and prints its failures. */
+    const struct driver *loader;
+    int (*unload)(const struct settings *settings, struct database *database);
     const char *note; /* optional: a line above the table, and `note` in the JSON */
 };
 
