@@ -171,8 +171,12 @@ int dump_open(struct manager *manager, struct dump **out)
     dump->part = DUMP_CATALOG;
     dump_header_encode(header, (struct dump_header){dump->pin.anchor, manager->serial},
                        &dump->chain);
-    *out = dump;
-    return 0;
+    int error = pipeline_wait(&manager->pipeline, dump->pin.anchor);
+    if (error)
+        dump_close(dump);
+    else
+        *out = dump;
+    return error;
 }
 
 void dump_close(struct dump *dump)

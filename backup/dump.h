@@ -1,5 +1,5 @@
-/* Gives the last durable commit of an open store as a dump; see dump_format.h. It blocks nobody,
- * and holds one snapshot and one frame.
+/* Gives the last acknowledged commit of an open store as a dump; see dump_format.h. It blocks
+ * nobody, and holds one snapshot and one frame.
  *
  * No table is moving in a dump. Each is where its move would end.
  *
@@ -11,6 +11,7 @@
 
 struct dump;
 
+/* Waits until that commit is durable: after a crash its anchor might otherwise mean another. */
 MUST_CHECK int dump_open(struct manager *manager, struct dump **out);
 /* Accepts NULL. */
 void dump_close(struct dump *dump);

@@ -4,6 +4,7 @@
 
 #include "backup/dump.h"
 #include "fs/control/control.h"
+#include "fs/workers.h"
 
 struct backup_file {
     struct handle handle;
@@ -39,6 +40,7 @@ static int open_backup(struct op *op, UNUSED struct node *node, int flags)
     if ((flags & O_ACCMODE) != O_RDONLY || flags & O_TRUNC ||
         (user != 0 && user != op->fs->owner.uid))
         return -EACCES;
+    workers_expect_wait();
     struct backup_file *file = calloc(1, sizeof *file);
     int error = file ? dump_open(op->fs->manager, &file->dump) : -ENOMEM;
     if (error) {

@@ -76,6 +76,16 @@ switch_to() {
     assert_equal "$(counter records "$MNT/.tables/bulk/stats")" 2001
 }
 
+@test "a commit that was acknowledged early is in the backup, and then durable in the original" {
+    remount -o sync=60000
+    batch 'put hot/early 1'
+    "$TANDEMFS" backup mnt copy
+    crash_and_remount
+    assert_holds "$MNT/hot/early" 1
+    switch_to copy
+    assert_holds "$MNT/hot/early" 1
+}
+
 @test "a destination that is in use, in the mount or in the store is refused" {
     mkdir taken
     put taken/precious data

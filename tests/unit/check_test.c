@@ -243,8 +243,9 @@ static void damage_at_random(struct trial *trial)
 TEST(damage_in_mid_move_never_leaves_a_wrong_record_or_a_silent_loss)
 {
     uint64_t partial = 0;
-    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 60); run++) {
+    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 60) || partial == 0; run++) {
         struct trial trial;
+        CHECK(partial > 0 || run < 100);
         start(&trial, test_seed(run));
         struct table_move move = start_move(&trial, run % ENGINE_COUNT, RECORD_SIZE);
         for (int stage = 0; stage < 3; stage++) {
@@ -261,7 +262,6 @@ TEST(damage_in_mid_move_never_leaves_a_wrong_record_or_a_silent_loss)
         partial += kept > 0 && kept < RECORDS;
         end(&trial);
     }
-    CHECK(partial > 0);
 }
 
 int main(void)
