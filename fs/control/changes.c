@@ -8,7 +8,7 @@
 #include "fs/control/control.h"
 #include "fs/tree/follower.h"
 
-#define PAUSE (5 * MILLISECOND)
+#define PAUSE (10 * MILLISECOND)
 
 enum {
     TEXT_AHEAD = 4096, /* a shell reads a byte at a time */

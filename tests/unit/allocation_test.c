@@ -132,6 +132,7 @@ TEST(any_allocation_of_the_tree_may_fail)
     uint64_t random = test_seed(0), noticed = 0;
     struct fixture fixture;
     fixture_init(&fixture, random);
+    fixture.options.changes_bytes = 4 * KIB;
     tree_work_start(&fixture);
     for (int round = 0; round < 30; round++) {
         uint64_t seed = random_next(&random);

@@ -45,6 +45,7 @@ static void start(struct shelf *shelf, enum engine_kind kind, uint64_t disk, uin
     shelf->fixture.sim->capacity = disk;
     shelf->fixture.options.hot_max_bytes = hot_max;
     shelf->fixture.options.checkpoint_log_bytes = GIB;
+    shelf->fixture.options.changes_bytes = disk / 64;
     tree_work_start(&shelf->fixture);
     struct tree tree;
     struct entry entry;
