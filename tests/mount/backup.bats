@@ -76,14 +76,27 @@ switch_to() {
     assert_equal "$(counter records "$MNT/.tables/bulk/stats")" 2001
 }
 
-@test "a commit that was acknowledged early is in the backup, and then durable in the original" {
+# first_change_after CURSOR
+first_change_after() {
+    local feed line
+    exec {feed}<> "$MNT/.changes"
+    echo "from $1" >&"$feed" && read -r -u "$feed" line && echo "$line"
+}
+
+@test "a backup's commit is durable in the original, and a cursor in both" {
     remount -o sync=60000
     batch 'put hot/early 1'
-    "$TANDEMFS" backup mnt copy
+    run -0 "$TANDEMFS" backup mnt copy
+    cursor=${output##* }
     crash_and_remount
     assert_holds "$MNT/hot/early" 1
+    batch 'put hot/original 1'
+    assert_equal "$(first_change_after "$cursor")" "$((cursor + 1)) put hot/original"
     switch_to copy
-    assert_holds "$MNT/hot/early" 1
+    assert_lists "$MNT/hot" early
+    batch 'put bulk/copy 1'
+    assert_equal "$(first_change_after "$cursor")" "$((cursor + 1)) put bulk/copy"
+    run -1 "$TANDEMFS" watch mnt --from $((cursor - 1))
 }
 
 @test "a destination that is in use, in the mount or in the store is refused" {
