@@ -55,6 +55,17 @@ int store_release_reserve(struct store *store)
     return error == -ENOENT ? 0 : error;
 }
 
+/* The file is never synced, so a power cut may have taken it. Otherwise the first commits could use
+ * up its space before the first upkeep. */
+int store_restore_reserve(struct store *store)
+{
+    uint64_t available = 0;
+    int error = io_available(store->io, &available);
+    if (!error && available < 2 * store_reserve_wanted(store) + DISK_PLENTY)
+        error = store_keep_reserve(store, true);
+    return io_is_shortage(error) ? 0 : error;
+}
+
 int store_keep_reserve(struct store *store, bool sparingly)
 {
     if (store->options.must_exist)

@@ -2,7 +2,6 @@
 #include "recovery/store_state.h"
 
 #define DRAINING_MAX (2 * SECOND)
-#define DISK_PLENTY (64 * MIB)
 
 enum {
     ROUNDS_MAX = 8,

@@ -98,6 +98,8 @@ int store_open(struct io *io, const struct store_options *options, struct store 
     if (!error)
         error = bulk_end_replay(store->engines[ENGINE_BULK]);
     if (!error)
+        error = store_restore_reserve(store);
+    if (!error)
         error = start_manager(store, &replayed);
     if (error)
         store_abandon(store);

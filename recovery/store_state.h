@@ -5,6 +5,8 @@
 #include "catalog/catalog.h"
 #include "recovery/store.h"
 
+#define DISK_PLENTY (64 * MIB)
+
 struct store {
     struct io *io;
     struct store_options options;
@@ -67,6 +69,8 @@ MUST_CHECK int store_checkpoint_latched(struct store *store, enum engine_kind ki
 uint64_t store_reserve_wanted(struct store *store);
 /* Fits the disk space that is kept back to the data. Unless `sparingly`, it allows for growth. */
 int store_keep_reserve(struct store *store, bool sparingly);
+/* At a start, does that at once if the disk is short. */
+MUST_CHECK int store_restore_reserve(struct store *store);
 MUST_CHECK int store_release_reserve(struct store *store);
 
 /* room.c: the manager's `make_room`. */
