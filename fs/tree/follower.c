@@ -64,7 +64,7 @@ int follower_seek(struct follower *follower, hot_time cursor)
     feed_reader_init(&follower->reader, manager->feed, cursor);
     follower->in_commit = false;
     bool is_kept = feed_oldest(manager->feed).tick <= cursor.tick &&
-                   cursor.tick <= manager_durable(manager).tick;
+                   cursor.tick <= manager_acknowledged(manager).tick;
     return follower->error = is_kept ? 0 : -ERANGE;
 }
 

@@ -31,6 +31,7 @@ newest_format() {
 assert_as_expected() {
     "$PYTHON" "$FORMATS/describe.py" "$MNT" > actual
     diff -u "$SAMPLE/expected" actual
+    "$PYTHON" "$FORMATS/features.py" "$MNT" | diff -u "$SAMPLE/features" -
 }
 
 opens_as_expected() {
@@ -38,6 +39,7 @@ opens_as_expected() {
     (($(counter recovery.replayed) > 0))
     counter_is recovery.dropped 0
     assert_as_expected
+    wait_until grep -qx 'moving 0' "$MNT/.tables/moving/stats"
     remount
     counter_is recovery.replayed 0
     assert_as_expected
@@ -86,6 +88,8 @@ assert_refused() {
     local before command
     before=$(find store -type f -exec cksum {} +)
     for command in 'mount store mnt' 'check store' 'check store --salvage saved'; do
+        # A salvage does not read the feed.
+        [[ $1 != bulk/feed/* || $command != *salvage* ]] || continue
         # shellcheck disable=SC2086 # several words
         run -1 "$TANDEMFS" $command
         assert_output --partial "store/$1 has format version $2, and this tandemfs reads up to"
@@ -97,7 +101,10 @@ assert_refused() {
 
 @test "a newer version of any kind of file is refused by name" {
     newer=$(($(newest_format) + 1))
-    for file in catalog.db {hot,bulk}/checkpoint {hot,bulk}/log/000000000000000{0,1}; do
+    unpack "$FORMATS/$(newest_format)"
+    runs=(store/bulk/spill/*) feed=(store/bulk/feed/*)
+    for file in catalog.db {hot,bulk}/checkpoint {hot,bulk}/log/000000000000000{0,1} \
+        "${runs[0]#store/}" "${feed[0]#store/}"; do
         unpack "$FORMATS/$(newest_format)"
         if [[ $file == catalog.db ]]; then
             sqlite3 store/catalog.db "PRAGMA user_version = $newer"
