@@ -88,10 +88,12 @@ static int prepare(struct store *store, enum engine_kind kind, const struct chec
         error = pipeline_wait(&store->manager.pipeline, mark->anchor);
     if (!error)
         error = feed_save(store->feed);
-    /* The hot log is about to lose the catalog's changes, which its checkpoint leaves out. */
-    if (!error && kind == ENGINE_HOT)
-        error = save_catalog(store);
-    return error;
+    if (error)
+        return error;
+    /* The hot log is about to lose the catalog's changes, which its checkpoint leaves out. With the
+     * bulk one they only help a salvage, by saying which tables are moving. */
+    error = save_catalog(store);
+    return kind == ENGINE_BULK && io_is_shortage(error) ? 0 : error;
 }
 
 static int write_and_publish(struct store *store, enum engine_kind kind,

@@ -251,7 +251,6 @@ TEST(damage_in_mid_move_never_leaves_a_wrong_record_or_a_silent_loss)
         for (int stage = 0; stage < 3; stage++) {
             take_steps(&move, random_below(&trial.random, UINT64_C(3) * RECORDS));
             CHECK_OK(fixture_flush(&trial.fixture));
-            CHECK_OK(store_save_catalog(trial.fixture.store));
             CHECK_OK(store_checkpoint(trial.fixture.store, random_below(&trial.random, 2)));
         }
         stop(&trial);
