@@ -101,9 +101,10 @@ static bool is_due(struct store *store, enum engine_kind kind)
 {
     struct engine *engine = store->engines[kind];
     uint64_t size = log_size(store->logs[kind]);
-    size += kind == ENGINE_BULK ? bulk_absorbed_bytes(engine) : 0;
-    return size >= store->options.checkpoint_log_bytes &&
-           size >= engine->ops->checkpoint_cost(engine);
+    /* Runs are a little smaller than the pages that they fill, and would never outweigh them. */
+    uint64_t runs = kind == ENGINE_BULK ? bulk_absorbed_bytes(engine) : 0;
+    return size + runs >= store->options.checkpoint_log_bytes &&
+           size + 2 * runs >= engine->ops->checkpoint_cost(engine);
 }
 
 static int first_error(int error, int later)
