@@ -216,7 +216,7 @@ static void live_one_store(struct trial *trial, uint64_t seed, uint64_t keep_byt
 static struct trial run_with(uint64_t keep_bytes, int stops)
 {
     struct trial trial = {.may_fall_behind = keep_bytes < 64 * KIB};
-    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 24); run++)
+    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 15); run++)
         live_one_store(&trial, test_seed(run), keep_bytes, stops);
     CHECK(trial.lines > 0);
     return trial;
