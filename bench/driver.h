@@ -63,13 +63,13 @@ struct driver {
     int (*begin)(struct connection *connection, bool read_only);
     int (*get)(struct connection *connection, size_t table, uint64_t key, struct fetch *fetch);
     int (*put)(struct connection *connection, size_t table, uint64_t key, struct slice value);
-    /* Only the batch driver has the next three. `first` finds the least key from `from` on, or
-     * UINT64_MAX; `del` fails if there is no such record. Results come at commit too. */
+    /* The files driver lacks the next three. `first` finds the least key from `from` on, or
+     * UINT64_MAX; `del` may fail if there is no such record. Results come at commit too. */
     int (*first)(struct connection *connection, size_t table, uint64_t from, uint64_t *key);
     int (*del)(struct connection *connection, size_t table, uint64_t key);
     int (*add)(struct connection *connection, size_t table, uint64_t key, unsigned amount,
                uint64_t *sum);
-    /* Only the mount's drivers have the next two. `scan` lists the keys from `from` on, in order.
+    /* `scan` lists the keys from `from` on, in order.
      * `flush` does the work that was put off, and leaves the transaction open. */
     int (*scan)(struct connection *connection, size_t table, uint64_t from,
                 struct listing *listing);
@@ -77,6 +77,9 @@ struct driver {
     /* Returns once the transaction is durable. */
     int (*commit)(struct connection *connection);
     void (*abort)(struct connection *connection);
+
+    /* A probe of the machine has this instead of transactions, and ignores the workload. */
+    int (*probe)(struct connection *connection);
 };
 
 /* These calls print their failures. */
@@ -84,8 +87,12 @@ struct system {
     const char *name;
     /* Loads the data; for a peer it also runs the workload. */
     const struct driver *driver;
+    /* The ceiling has these instead, up to a NULL. */
+    const struct driver *const *probes;
     /* Makes empty tables that nobody else uses. Leaves nothing if it fails. */
     int (*create)(const struct site *site, const struct schema *schema, struct database **database);
+    /* Optional: what the system's manual advises after loading. */
+    int (*settle)(struct database *database);
     /* Removes the tables and frees the database. */
     int (*destroy)(struct database *database);
     /* Gives the number of log syncs so far. NULL if the system does not tell. */
@@ -97,6 +104,10 @@ extern const struct driver batch_driver;
 extern const struct driver files_driver;
 
 extern const struct system sqlite_system;
+extern const struct system postgres_system;
+extern const struct system rocksdb_system;
+extern const struct system lmdb_system;
+extern const struct system ceiling_system;
 
 /* Sets the connection's `problem`. Returns `error`. */
 PRINTF_LIKE(3, 4)

@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "base/clock.h"
+#include "bench/rounds.h"
 #include "bench/workload.h"
 #include "cli/message.h"
 
@@ -24,11 +25,18 @@ static const struct column {
     const char *heading;
     int width;
     int decimals;
+    bool needs_rounds;
 } columns[] = {
-    {"system", "system", -8, 0},  {"mode", "mode", -5, 0},
-    {"clients", "clients", 7, 0}, {"commits_per_second", "commits/s", 10, 0},
-    {"p50_us", "p50 us", 8, 0},   {"p99_us", "p99 us", 8, 0},
-    {"aborts", "aborts", 7, 0},   {"commits_per_sync", "commits/sync", 12, 1},
+    {"system", "system", .width = -8},
+    {"mode", "mode", .width = -5},
+    {"clients", "clients", .width = 7},
+    {"commits_per_second", "commits/s", .width = 10},
+    {"lowest", "lowest", .width = 8, .needs_rounds = true},
+    {"highest", "highest", .width = 8, .needs_rounds = true},
+    {"p50_us", "p50 us", .width = 8},
+    {"p99_us", "p99 us", .width = 8},
+    {"aborts", "aborts", .width = 7},
+    {"commits_per_sync", "commits/sync", .width = 12, .decimals = 1},
 };
 
 static json_t *quotient(double dividend, double divisor)
@@ -66,7 +74,7 @@ static json_t *make_timeline(const struct result *result)
     return timeline;
 }
 
-static json_t *make_row(const struct trial *trial, const struct result *result,
+json_t *output_describe(const struct trial *trial, const struct result *result,
                         const double *peer_rates)
 {
     const struct settings *settings = trial->settings;
@@ -122,6 +130,8 @@ static void print_line(const struct settings *settings, const json_t *row, bool 
         putchar(' ');
     }
     for (const struct column *column = columns; column < columns + COUNT_OF(columns); column++) {
+        if (column->needs_rounds && settings->rounds == 1)
+            continue;
         putchar(' ');
         print_cell(is_heading ? column->heading : NULL, json_object_get(row, column->key),
                    column->width, column->decimals);
@@ -148,17 +158,24 @@ static void print_line(const struct settings *settings, const json_t *row, bool 
 static void print_row(struct output *output, const json_t *row)
 {
     const struct settings *settings = output->settings;
+    size_t figure_count = json_object_size(json_object_get(row, "figures"));
     if (!output->has_heading) {
         printf("%s: ", settings->workload->name);
         if (settings->records)
             printf("%" PRIu64 " records, ", settings->records);
-        printf("%g s for each row, seed %" PRIu64 "\n", (double)settings->duration / (double)SECOND,
+        printf("%g s for each row, seed %" PRIu64, (double)settings->duration / (double)SECOND,
                settings->seed);
+        if (settings->rounds > 1)
+            printf(", medians of %" PRIu64 " rounds", settings->rounds);
+        putchar('\n');
         if (settings->workload->note)
             puts(settings->workload->note);
-        print_line(settings, row, true);
-        output->has_heading = true;
     }
+    /* A probe has none of the workload's own figures. */
+    if (!output->has_heading || figure_count != output->figure_count)
+        print_line(settings, row, true);
+    output->has_heading = true;
+    output->figure_count = figure_count;
     print_line(settings, row, false);
     fflush(stdout);
 }
@@ -202,10 +219,14 @@ int output_announce(const struct settings *settings, const struct mount_tables *
     return print_json(whole, JSON_COMPACT);
 }
 
-int output_add(struct output *output, const struct trial *trial, const struct result *result,
-               const double *peer_rates)
+int output_add(struct output *output, json_t *rounds, const double *peer_rates)
 {
-    json_t *row = make_row(trial, result, peer_rates);
+    json_t *row = rounds_summarise(rounds);
+    json_t *ratios = make_ratios(output->settings, rounds_rate(rounds), peer_rates);
+    if (json_object_set_new(row, "ratios", ratios) < 0) {
+        json_decref(row);
+        return MESSAGE_FAIL(-ENOMEM, "cannot keep the results");
+    }
     if (output->settings->steered)
         return print_json(row, JSON_COMPACT);
     if (json_array_append_new(output->rows, row) < 0)
@@ -220,9 +241,9 @@ int output_finish(struct output *output)
     const struct settings *settings = output->settings;
     if (!settings->json || settings->steered)
         return 0;
-    json_t *whole =
-        json_pack("{s:s, s:s*, s:I, s:I, s:O}", "workload", settings->workload->name, "note",
-                  settings->workload->note, "records", (json_int_t)settings->records, "seed",
-                  (json_int_t)settings->seed, "results", output->rows);
+    json_t *whole = json_pack("{s:s, s:s*, s:I, s:I, s:I, s:O}", "workload",
+                              settings->workload->name, "note", settings->workload->note, "records",
+                              (json_int_t)settings->records, "seed", (json_int_t)settings->seed,
+                              "rounds", (json_int_t)settings->rounds, "results", output->rows);
     return print_json(whole, JSON_INDENT(2));
 }

@@ -10,6 +10,7 @@
 struct output {
     const struct settings *settings;
     bool has_heading;
+    size_t figure_count; /* in the last heading */
     json_t *rows;
 };
 
@@ -19,8 +20,11 @@ void output_free(struct output *output);
 /* Tells whoever steers that the tables are loaded. Prints its failures. */
 MUST_CHECK int output_announce(const struct settings *settings, const struct mount_tables *tables);
 
-/* `peer_rates` has each peer's best rate on this variant, and is NULL in a peer's own row. Both
- * calls print their failures. */
-MUST_CHECK int output_add(struct output *output, const struct trial *trial,
-                          const struct result *result, const double *peer_rates);
+/* Returns a new row for one round, or NULL without memory. `peer_rates` has the rate to compare
+ * with for each peer, and is NULL in a peer's own row. */
+json_t *output_describe(const struct trial *trial, const struct result *result,
+                        const double *peer_rates);
+
+/* Adds the medians of a list of such rows. Both calls print their failures. */
+MUST_CHECK int output_add(struct output *output, json_t *rounds, const double *peer_rates);
 MUST_CHECK int output_finish(struct output *output);

@@ -1,6 +1,8 @@
 #include "bench/peer.h"
 
 #include <dlfcn.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -66,4 +68,39 @@ uint64_t peer_cache_size(void)
 {
     uint64_t memory = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
     return min_u64(memory / 4, 2 * GIB);
+}
+
+int peer_first(struct connection *connection, size_t table, uint64_t from, uint64_t *key)
+{
+    *key = UINT64_MAX;
+    return connection->driver->scan(connection, table, from,
+                                    &(struct listing){.keys = key, .capacity = 1});
+}
+
+int peer_add(struct connection *connection, size_t table, uint64_t key, unsigned amount,
+             uint64_t *sum)
+{
+    char text[32];
+    struct fetch fetch = {.data = text, .capacity = sizeof text};
+    *sum = 0;
+    int error = connection->driver->get(connection, table, key, &fetch);
+    if (!error && fetch.found)
+        error = peer_parse_sum(slice_of(text, fetch.size), sum);
+    if (error)
+        return error;
+    *sum += amount;
+    int length = snprintf(text, sizeof text, "%" PRIu64 "\n", *sum);
+    return connection->driver->put(connection, table, key, slice_of(text, length));
+}
+
+int peer_flush(UNUSED struct connection *connection)
+{
+    return 0;
+}
+
+int peer_parse_sum(struct slice record, uint64_t *sum)
+{
+    if (record.size == 0 || record.data[record.size - 1] != '\n')
+        return -EBADMSG;
+    return driver_parse_number(slice_of(record.data, record.size - 1), sum);
 }

@@ -1,5 +1,5 @@
 /* What the peers share: a folder of their own, and a library that is loaded only when it is used,
- * so that the program runs without it. Every call prints its failures. */
+ * so that the program runs without it. Calls print their failures. */
 #pragma once
 
 #include "bench/driver.h"
@@ -32,3 +32,12 @@ unsigned peer_most_clients(const struct site *site);
 
 /* The memory that a peer may take for its cache: a quarter of the machine's, up to 2 GiB. */
 uint64_t peer_cache_size(void);
+
+/* For a driver that puts off no work: its `first`, `add` and `flush`, from its other calls. A sum
+ * is kept as the mount keeps it, in decimal and with a newline. These do not print. */
+MUST_CHECK int peer_first(struct connection *connection, size_t table, uint64_t from,
+                          uint64_t *key);
+MUST_CHECK int peer_add(struct connection *connection, size_t table, uint64_t key, unsigned amount,
+                        uint64_t *sum);
+MUST_CHECK int peer_flush(struct connection *connection);
+MUST_CHECK int peer_parse_sum(struct slice record, uint64_t *sum);

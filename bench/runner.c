@@ -75,7 +75,8 @@ static int run_transaction(struct client *client)
     uint64_t start = clock_steady();
     do {
         uint64_t random = seed;
-        int error = trial->settings->workload->transact(&turn, &random);
+        int error = trial->driver->probe ? trial->driver->probe(client->connection)
+                                         : trial->settings->workload->transact(&turn, &random);
         if (!error)
             count_commit(client, clock_steady() - start);
         if (error != -EBUSY && error != TRANSACTION_DROPPED)
@@ -207,7 +208,8 @@ static int explain(const struct turn *turn, int error, const char *activity)
 static int warm_up_and_measure(struct runner *runner, struct result *result)
 {
     const struct settings *settings = runner->trial->settings;
-    const struct workload *workload = settings->workload;
+    static const struct workload no_hooks;
+    const struct workload *workload = runner->trial->driver->probe ? &no_hooks : settings->workload;
     const struct turn first = turn_of(runner->clients);
     uint64_t duration = settings->duration;
     uint64_t syncs_before;

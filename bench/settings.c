@@ -17,11 +17,12 @@ enum {
 };
 
 static const struct workload *const workloads[] = {
-    &micro_workload,   &uniform_workload,   &queue_workload,
-    &counter_workload, &smallbank_workload, &ycsb_workload,
+    &micro_workload,     &uniform_workload, &queue_workload, &counter_workload,
+    &smallbank_workload, &ycsb_workload,    &open_workload,
 };
 static const struct driver *const usual_modes[] = {&batch_driver, &files_driver, NULL};
-static const struct system *const usual_peers[] = {&sqlite_system, NULL};
+static const struct system *const usual_peers[] = {&sqlite_system, &postgres_system,
+                                                   &rocksdb_system, &lmdb_system, NULL};
 
 static const struct option options[] = {
     {"accesses", required_argument, NULL, 'n'}, {"against", required_argument, NULL, 'a'},
@@ -30,21 +31,30 @@ static const struct option options[] = {
     {"interval", required_argument, NULL, 'i'}, {"json", no_argument, NULL, 'j'},
     {"keep", no_argument, NULL, 'k'},           {"mix", required_argument, NULL, 'x'},
     {"mode", required_argument, NULL, 'm'},     {"records", required_argument, NULL, 'r'},
-    {"seconds", required_argument, NULL, 't'},  {"seed", required_argument, NULL, 's'},
-    {"steer", no_argument, NULL, 'S'},          {"writes", required_argument, NULL, 'w'},
+    {"rounds", required_argument, NULL, 'R'},   {"seconds", required_argument, NULL, 't'},
+    {"seed", required_argument, NULL, 's'},     {"steer", no_argument, NULL, 'S'},
+    {"writes", required_argument, NULL, 'w'},
 };
 
 /* The options that every workload takes. */
-static const char common_options[] = " clients dir interval json keep seconds seed steer ";
+static const char common_options[] =
+    " against clients dir interval json keep rounds seconds seed steer ";
 
 static const struct driver *const *modes_of(const struct workload *workload)
 {
     return workload->modes ? workload->modes : usual_modes;
 }
 
-static const struct system *const *peers_of(const struct workload *workload)
+/* The ceiling follows the workload's peers. Returns NULL after that. */
+static const struct system *peer_at(const struct workload *workload, size_t index)
 {
-    return workload->peers ? workload->peers : usual_peers;
+    const struct system *const *peers = workload->peers ? workload->peers : usual_peers;
+    size_t count = 0;
+    while (peers[count])
+        count++;
+    if (index == count)
+        return &ceiling_system;
+    return index < count ? peers[index] : NULL;
 }
 
 bool settings_is_chosen(const struct choices *choices, unsigned item)
@@ -139,8 +149,8 @@ static int read_modes(struct settings *settings, const char *list)
 static int read_peers(struct settings *settings, const char *list)
 {
     const char *words[MOST_WORDS + 1] = {0};
-    for (size_t i = 0; peers_of(settings->workload)[i]; i++)
-        words[i] = peers_of(settings->workload)[i]->name;
+    for (size_t i = 0; peer_at(settings->workload, i); i++)
+        words[i] = peer_at(settings->workload, i)->name;
     return read_words("against", words, list, &settings->peers);
 }
 
@@ -210,6 +220,10 @@ static int apply_option(struct settings *settings, int option, const char *value
         if (parse_number(value, 2, MOST_RECORDS, &settings->records))
             return MESSAGE_REFUSE(-EINVAL, "--records %s: give 2 to %d", value, MOST_RECORDS);
         return 0;
+    case 'R':
+        if (parse_number(value, 1, MOST_ROUNDS, &settings->rounds))
+            return MESSAGE_REFUSE(-EINVAL, "--rounds %s: give 1 to %d", value, MOST_ROUNDS);
+        return 0;
     case 's':
         if (parse_number(value, 0, INT64_MAX, &settings->seed))
             return MESSAGE_REFUSE(-EINVAL, "--seed %s: give a whole number, 0 or more", value);
@@ -242,6 +256,7 @@ static int set_defaults(struct settings *settings)
         .modes = {{0}, 1},
         .duration = 3 * SECOND,
         .records = settings->workload->default_records,
+        .rounds = 1,
         .seed = 1,
         .bulk_percents = {{50}, 1},
         .accesses = {{1}, 1},
@@ -303,6 +318,8 @@ static int check_combination(const struct settings *settings)
         (settings->peers.count || settings->clients.count > 1 || settings->modes.count > 1))
         return MESSAGE_REFUSE(-EINVAL,
                               "--steer takes one of --clients and of --mode, and no --against");
+    if (settings->steered && settings->rounds > 1)
+        return MESSAGE_REFUSE(-EINVAL, "--steer takes no --rounds");
     return 0;
 }
 
@@ -335,5 +352,5 @@ const struct driver *settings_mode(const struct settings *settings, size_t index
 
 const struct system *settings_peer(const struct settings *settings, size_t index)
 {
-    return peers_of(settings->workload)[settings->peers.items[index]];
+    return peer_at(settings->workload, settings->peers.items[index]);
 }

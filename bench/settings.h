@@ -7,6 +7,7 @@ enum {
     MOST_CHOICES = 16,
     MOST_CLIENTS = 1000,
     MOST_ACCESSES = 100,
+    MOST_ROUNDS = 100,
     MOST_OWN_OPTIONS = 8,
 };
 
@@ -25,6 +26,7 @@ struct settings {
     const char *peer_folder;
     uint64_t duration; /* of one measurement, in nanoseconds */
     uint64_t interval; /* of the timeline; 0 for none */
+    uint64_t rounds;
     uint64_t records;
     uint64_t seed;
     bool json;

@@ -13,8 +13,21 @@
     "PRAGMA cache_size = -262144;" \
     "PRAGMA mmap_size = 1073741824;"
 #define CREATE_SQL "CREATE TABLE \"%w\" (key INTEGER PRIMARY KEY, value BLOB NOT NULL)"
-#define GET_SQL "SELECT value FROM \"%w\" WHERE key = ?1"
-#define PUT_SQL "INSERT INTO \"%w\" VALUES (?1, ?2) ON CONFLICT (key) DO UPDATE SET value = ?2"
+
+enum {
+    GET,
+    PUT,
+    DEL,
+    SCAN,
+    ACCESS_COUNT
+};
+
+static const char *const accesses[ACCESS_COUNT] = {
+    [GET] = "SELECT value FROM \"%w\" WHERE key = ?1",
+    [PUT] = "INSERT INTO \"%w\" VALUES (?1, ?2) ON CONFLICT (key) DO UPDATE SET value = ?2",
+    [DEL] = "DELETE FROM \"%w\" WHERE key = ?1",
+    [SCAN] = "SELECT key FROM \"%w\" WHERE key >= ?1 ORDER BY key",
+};
 
 struct sqlite_database {
     struct database database;
@@ -43,8 +56,7 @@ struct sqlite_connection {
     bool writing;
     bool has_written;
     sqlite3_stmt *controls[CONTROL_COUNT];
-    sqlite3_stmt *gets[MOST_TABLES];
-    sqlite3_stmt *puts[MOST_TABLES];
+    sqlite3_stmt *accesses[MOST_TABLES][ACCESS_COUNT];
 };
 
 static struct sqlite_connection *sqlite_of(struct connection *connection)
@@ -96,9 +108,9 @@ static int prepare_all(struct sqlite_connection *sqlite)
     for (size_t i = 0; i < CONTROL_COUNT && !error; i++)
         error = prepare(sqlite->handle, controls[i], NULL, &sqlite->controls[i]);
     for (size_t i = 0; i < schema->count && !error; i++) {
-        error = prepare(sqlite->handle, GET_SQL, schema->tables[i].name, &sqlite->gets[i]);
-        if (!error)
-            error = prepare(sqlite->handle, PUT_SQL, schema->tables[i].name, &sqlite->puts[i]);
+        for (size_t j = 0; j < ACCESS_COUNT && !error; j++)
+            error = prepare(sqlite->handle, accesses[j], schema->tables[i].name,
+                            &sqlite->accesses[i][j]);
     }
     return error;
 }
@@ -109,8 +121,8 @@ static void sqlite_disconnect(struct connection *connection)
     for (size_t i = 0; i < CONTROL_COUNT; i++)
         sqlite3_finalize(sqlite->controls[i]);
     for (size_t i = 0; i < MOST_TABLES; i++) {
-        sqlite3_finalize(sqlite->gets[i]);
-        sqlite3_finalize(sqlite->puts[i]);
+        for (size_t j = 0; j < ACCESS_COUNT; j++)
+            sqlite3_finalize(sqlite->accesses[i][j]);
     }
     sqlite3_close(sqlite->handle);
     free(sqlite);
@@ -181,7 +193,7 @@ static int sqlite_get(struct connection *connection, size_t table, uint64_t key,
                       struct fetch *fetch)
 {
     struct sqlite_connection *sqlite = sqlite_of(connection);
-    sqlite3_stmt *statement = sqlite->gets[table];
+    sqlite3_stmt *statement = sqlite->accesses[table][GET];
     sqlite3_bind_int64(statement, 1, (sqlite3_int64)key);
     fetch->found = false;
     int code = sqlite3_step(statement);
@@ -196,10 +208,34 @@ static int sqlite_get(struct connection *connection, size_t table, uint64_t key,
 static int sqlite_put(struct connection *connection, size_t table, uint64_t key, struct slice value)
 {
     struct sqlite_connection *sqlite = sqlite_of(connection);
-    sqlite3_stmt *statement = sqlite->puts[table];
+    sqlite3_stmt *statement = sqlite->accesses[table][PUT];
     sqlite3_bind_int64(statement, 1, (sqlite3_int64)key);
     int code = sqlite3_bind_blob64(statement, 2, value.data, value.size, SQLITE_STATIC);
     return code ? error_of(code) : execute(sqlite, statement);
+}
+
+static int sqlite_del(struct connection *connection, size_t table, uint64_t key)
+{
+    struct sqlite_connection *sqlite = sqlite_of(connection);
+    sqlite3_stmt *statement = sqlite->accesses[table][DEL];
+    sqlite3_bind_int64(statement, 1, (sqlite3_int64)key);
+    int error = execute(sqlite, statement);
+    return error || sqlite3_changes(sqlite->handle) ? error : -ENOENT;
+}
+
+static int sqlite_scan(struct connection *connection, size_t table, uint64_t from,
+                       struct listing *listing)
+{
+    struct sqlite_connection *sqlite = sqlite_of(connection);
+    sqlite3_stmt *statement = sqlite->accesses[table][SCAN];
+    sqlite3_bind_int64(statement, 1, (sqlite3_int64)from);
+    for (listing->count = 0; listing->count < listing->capacity;) {
+        int code = sqlite3_step(statement);
+        if (code != SQLITE_ROW)
+            return conclude(sqlite, statement, code);
+        listing->keys[listing->count++] = sqlite3_column_int64(statement, 0);
+    }
+    return conclude(sqlite, statement, SQLITE_DONE);
 }
 
 static int sqlite_commit(struct connection *connection)
@@ -227,6 +263,11 @@ static const struct driver sqlite_driver = {
     .begin = sqlite_begin,
     .get = sqlite_get,
     .put = sqlite_put,
+    .first = peer_first,
+    .del = sqlite_del,
+    .add = peer_add,
+    .scan = sqlite_scan,
+    .flush = peer_flush,
     .commit = sqlite_commit,
     .abort = sqlite_abort,
 };

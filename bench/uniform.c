@@ -148,7 +148,7 @@ static int audit(const struct settings *settings, struct connection *connection,
 
 const struct workload uniform_workload = {
     .name = "uniform",
-    .options = " accesses against engine mode records writes ",
+    .options = " accesses engine mode records writes ",
     .default_records = 100 * 1000,
     .define = workload_define_by_engine,
     .load = load,

@@ -42,7 +42,8 @@ struct workload {
     /* Optional lists. The first ends with a NULL name, the others with NULL. */
     const struct own_option *own_options;
     const struct driver *const *modes; /* instead of batch and files; the first is the default */
-    const struct system *const *peers; /* instead of those that take any driver's calls */
+    const struct system *const *peers; /* instead of the usual four; the ceiling is added */
+    const char *probe; /* the ceiling's that it is compared with; by default `pair` */
     uint64_t default_records;
     /* Optional: adjusts the settings to the mount, before all else. It alone prints its failures.
      */
@@ -82,6 +83,7 @@ extern const struct workload micro_workload;
 extern const struct workload uniform_workload;
 extern const struct workload queue_workload;
 extern const struct workload counter_workload;
+extern const struct workload open_workload;
 extern const struct workload smallbank_workload;
 extern const struct workload ycsb_workload;
 

@@ -54,7 +54,7 @@ options_of() {
     mkdir store
     touch stone
     assert_equal "$(offers mount -f -o ro sto)" store
-    assert_equal "$(offers bench --clients 4 db '')" 'counter micro queue smallbank uniform ycsb'
+    assert_equal "$(offers bench --clients 4 db '')" 'counter micro open queue smallbank uniform ycsb'
     assert_equal "$(offers run --read-only db '')" --
     assert_equal "$(offers run db -- sha256su)" sha256sum
 }

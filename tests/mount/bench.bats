@@ -222,9 +222,10 @@ assert_ends_with() {
         run -2 bench "${words[@]}"
         assert_line --index 0 --partial -- "$option"
     done
-    for wrong in 'queue --mode files' 'counter --against sqlite' 'micro --engine hot' \
+    for wrong in 'queue --mode files' 'open --against sqlite' 'micro --engine hot' \
         'uniform --writes 101' 'uniform --accesses 0' 'queue --interval 1' \
-        'queue --steer --clients 1,2'; do
+        'queue --steer --clients 1,2' 'queue --rounds 2 --steer' 'queue --rounds 0' \
+        'micro --place view' 'open --place inside'; do
         read -ra words <<< "$wrong"
         run -2 "$TANDEMFS" bench "$MNT" "${words[@]}"
         assert_line --index 0 --partial -- "${words[1]}"
