@@ -33,6 +33,7 @@ include fs/local.am
 include check/local.am
 include cli/local.am
 include bench/local.am
+include bench/tpcc/local.am
 include dist/local.am
 include man/local.am
 include tests/unit/local.am

@@ -17,8 +17,9 @@ enum {
 };
 
 static const struct workload *const workloads[] = {
-    &micro_workload,     &uniform_workload, &queue_workload, &counter_workload,
-    &smallbank_workload, &ycsb_workload,    &open_workload,
+    &micro_workload,   &uniform_workload,     &queue_workload,
+    &counter_workload, &smallbank_workload,   &ycsb_workload,
+    &tpcc_workload,    &tpcc_hybrid_workload, &open_workload,
 };
 static const struct driver *const usual_modes[] = {&batch_driver, &files_driver, NULL};
 static const struct system *const usual_peers[] = {&sqlite_system, &postgres_system,

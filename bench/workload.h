@@ -86,6 +86,8 @@ extern const struct workload counter_workload;
 extern const struct workload open_workload;
 extern const struct workload smallbank_workload;
 extern const struct workload ycsb_workload;
+extern const struct workload tpcc_workload;
+extern const struct workload tpcc_hybrid_workload;
 
 /* For workloads with a table and a variant for each of --engine, numbered alike. */
 void workload_define_by_engine(const struct settings *settings, struct schema *schema);
