@@ -4,7 +4,6 @@ import dataclasses
 import json
 import os
 import shutil
-import signal
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -122,15 +121,7 @@ def main() -> int:
     arguments = parse_arguments()
     program = Path(shutil.which(arguments.program) or arguments.program).absolute()
     lab = Lab(program, arguments.folder.resolve(), arguments.scale, arguments.plots)
-
-    def interrupt(number: int, _: object) -> None:
-        # First, since closing a file on a frozen mount would wait for ever.
-        lab.kill_children()
-        raise SystemExit(128 + number)
-
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, interrupt)
+    lab.exit_on_signals()
     try:
         if not arguments.json:
             caveat = f"At {lab.scale:g} of full scale; the targets are meant for full scale.\n\n"

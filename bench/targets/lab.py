@@ -4,6 +4,7 @@ A call into a stuck mount ignores signals. So a time limit kills every process s
 daemons included, and that makes the call fail.
 """
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -63,6 +64,16 @@ class Lab:
         for child in list(self._children):
             child.kill()
 
+    def exit_on_signals(self) -> None:
+        def interrupt(number: int, _: object) -> None:
+            # First, since closing a file on a frozen mount would wait for ever.
+            self.kill_children()
+            raise SystemExit(128 + number)
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, interrupt)
+
     def clear(self) -> None:
         """Ends all processes, and leaves the folder empty."""
         self.kill_children()
@@ -92,6 +103,12 @@ def detach(point: Path) -> None:
 
 
 def remove_home(home: Path) -> None:
-    """Removes a store's folder, once its daemon has ended."""
+    """Removes a store's folder, once its daemon has ended. A benchmark that was killed may have
+    left the mount of its empty daemon there, and a PostgreSQL that is still stopping."""
     detach(home / "mnt")
+    for peer in home.glob("tandemfs-bench-*"):
+        detach(peer / "empty")
+        deadline = time.monotonic() + 10
+        while peer.exists() and time.monotonic() < deadline:
+            shutil.rmtree(peer, ignore_errors=True)
     shutil.rmtree(home)

@@ -15,8 +15,9 @@ from .lab import Lab, detach, remove_home
 class Store:
     """It starts mounted. As a context manager it is removed at the end."""
 
-    def __init__(self, lab: Lab, **options: int) -> None:
+    def __init__(self, lab: Lab, program: Path | None = None, **options: int) -> None:
         self.lab = lab
+        self.program = program or lab.program
         self.options = options
         self.home = Path(tempfile.mkdtemp(dir=lab.folder))
         self.point = self.home / "mnt"
@@ -35,7 +36,7 @@ class Store:
         options = ",".join(f"{name}={value}" for name, value in self.options.items())
         start = time.monotonic()
         with open(self.home / "log", "ab") as log:
-            self.daemon = self.lab.start(self.lab.program, "mount", self.home / "store", self.point,
+            self.daemon = self.lab.start(self.program, "mount", self.home / "store", self.point,
                                          "-f", "-o", options, stdout=log, stderr=log)
         while not os.path.exists(self.point / ".stats"):
             if self.daemon.poll() is not None:

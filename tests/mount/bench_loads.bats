@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
-# The workloads smallbank and ycsb, and micro's storage-resident case. No test judges a speed.
+# The workloads smallbank and ycsb, micro's storage-resident case, and bench/performance. No test
+# judges a speed.
 # Names with a dollar sign in single quotes are jq's.
 # shellcheck disable=SC2016
 
@@ -65,4 +66,45 @@ steer_ycsb() {
     assert [ -e "$MNT"/bench-*-bulk/"$(printf %012d $((bulk - 1)))" ]
     assert_lists "$MNT"/bench-*-hot 00000000000{0..4}
     assert [ "$(counter pool.evictions)" -gt 0 ]
+}
+
+performance() {
+    "$PYTHON" "$BATS_TEST_DIRNAME/../../bench/performance" --output docs --notes notes.md \
+        --no-plots "$@" 3>&-
+}
+
+# set_rate MODE RATE: changes a result of the row `shell`.
+set_rate() {
+    jq -c "if .labels.mode | tostring | test(\"$1\") then .median = $2 else . end" \
+        docs/performance.jsonl > changed
+    mv changed docs/performance.jsonl
+}
+
+@test "bench/performance makes its page from kept results and notes, and shows failures" {
+    put notes.md '## shell' 'Most of the time goes to bash.'
+    result=0
+    performance lab shell --scale 0.001 || result=$?
+    assert_regex "$result" '^[03]$'
+    assert_lists lab
+
+    set_rate process 100
+    set_rate coprocess 600
+    set_rate views 499
+    set_rate batch 2000
+    performance --page
+    run -0 cat docs/performance.md
+    assert_line --regexp 'through views.* 4.99 times \| at least 5 times \| MISSED at scale 0.001 '
+    assert_line --regexp 'six lines.* 20 times \| at least 20 times \| met at scale 0.001 '
+    assert_line --regexp '\| views \| 499 \| SQLite, one coprocess, WAL: 600 \|$'
+    assert_line --regexp '^\| \[TPC-C\].* not measured '
+    assert_line 'Most of the time goes to bash.'
+
+    put forgetful '#!/bin/sh' '[ "$1" != mount ] || rm -rf "$2"' 'exec "$TANDEMFS" "$@"'
+    chmod +x forgetful
+    run -1 performance lab sync --scale 0.001 --program false
+    grep -q 'MISSED at scale' docs/performance.md
+    run -1 performance lab shell --scale 0.001 --program ./forgetful
+    assert_equal "$(grep -c '^\*\*Failed' docs/performance.md)" 2
+    run -1 grep 'at least 5 times' docs/performance.md
+    assert_lists lab
 }

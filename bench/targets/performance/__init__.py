@@ -1,0 +1,1 @@
+"""The parts of bench/performance. The rows are listed in rows.py."""
