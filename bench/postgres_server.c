@@ -205,7 +205,7 @@ static int await_answer(struct postgres_server *server, const struct launch *lau
     return 0;
 }
 
-/* docs/benchmarks.md gives the reason for each setting. */
+/* docs/workloads.md gives the reason for each setting. */
 static int run_server(struct postgres_server *server, const struct launch *launch,
                       const struct site *site)
 {

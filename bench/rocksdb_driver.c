@@ -211,7 +211,7 @@ static const struct driver rocks_driver = {
     .abort = rocks_abort,
 };
 
-/* docs/benchmarks.md gives the reason for each setting. */
+/* docs/workloads.md gives the reason for each setting. */
 static rocksdb_options_t *make_options(const struct rocksdb_library *call)
 {
     rocksdb_options_t *options = call->rocksdb_options_create();

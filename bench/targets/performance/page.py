@@ -15,7 +15,8 @@ OPENING = """\
 
 How fast tandemfs is through its mount point, beside SQLite, PostgreSQL, RocksDB and LMDB.
 `bench/performance FOLDER` measures all of this and writes this page, so do not edit it.
-[Benchmarks](benchmarks.md) describes that command, the workloads and the peers' settings."""
+[Benchmarks](benchmarks.md) describes that command, and [Workloads](workloads.md) the workloads and
+the peers' settings."""
 
 METHOD = """\
 ## Method
