@@ -69,7 +69,7 @@ static int keep_replaced(struct bulk *bulk, const struct btree_path *path, const
 static int install_at(struct bulk *bulk, struct btree_path *path, const struct change *change,
                       engine_time time, engine_time *doomed)
 {
-    struct tuple old, tuple = {change->deleted ? TUPLE_DELETED : 0, time, change->value, {0}};
+    struct tuple old = {0}, tuple = {change->deleted ? TUPLE_DELETED : 0, time, change->value, {0}};
     if (path->found && !tuple_decode(btree_path_value(path), &old))
         return bulk_reject(bulk, "tuple");
     if (path->found ? old.time >= time : change->deleted)
