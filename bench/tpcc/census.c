@@ -250,6 +250,8 @@ static int compare_with_clients(struct census *census, struct buffer *complaint)
         paid += district_at(census, i)->paid;
         deliveries += district_at(census, i)->deliveries;
     }
+    /* An overwritten stock row forgets sales, but never gains any. */
+    bool is_excused = told->may_lose_stock && census->stock_sold < census->quantity_ordered;
     const struct {
         const char *what;
         int64_t found;
@@ -261,7 +263,7 @@ static int compare_with_clients(struct census *census, struct buffer *complaint)
         {"stock rows", (int64_t)census->counts[FACT_STOCK],
          (int64_t)scale->warehouses * scale->items},
         {"units taken from stock", census->stock_sold,
-         told->may_lose_stock ? census->stock_sold : census->quantity_ordered},
+         is_excused ? census->stock_sold : census->quantity_ordered},
     };
     int error = 0;
     for (size_t i = 0; i < COUNT_OF(totals) && !error; i++)

@@ -28,7 +28,8 @@ static const unsigned placements[] = {~0U, 0, 1U << CUSTOMER | 1U << ITEM, 1U <<
                                       ~(1U << HISTORY)};
 
 enum {
-    READ_COMMITTED = 2
+    READ_COMMITTED = 2,
+    ANSWERS_LIMIT = 1000 * 1000 * 1000, /* so that the hash fits its column */
 };
 
 static const char *const levels[] = {"serializable",
@@ -55,16 +56,18 @@ struct tally {
     _Atomic int64_t long_tries;
     _Atomic int64_t long_commits;
     _Atomic int64_t long_writers; /* tries that had something to write */
+    _Atomic int64_t long_writer_commits;
 };
 
 struct ledger {
     _Atomic int64_t orders;
     _Atomic int64_t paid;
     _Atomic int64_t deliveries;
+    atomic_bool may_lose_stock;
     struct tally tally;
     uint64_t start;
-    bool has_rehearsed;
-    uint64_t answers; /* a hash of the rehearsal's replies */
+    uint64_t measurements; /* begun; only the first has a rehearsal */
+    uint64_t answers;      /* a hash of that one's replies */
 };
 
 static unsigned option(const struct settings *settings, size_t which)
@@ -159,6 +162,18 @@ static void account(struct ledger *ledger, const struct request *request, const 
     }
 }
 
+static void account_restock(struct ledger *ledger, const struct request *request,
+                            const struct reply *reply, bool has_committed)
+{
+    bool is_writer = reply->figures[1] > 0;
+    ledger->tally.long_tries++;
+    ledger->tally.long_commits += has_committed;
+    ledger->tally.long_writers += is_writer;
+    ledger->tally.long_writer_commits += is_writer && has_committed;
+    if (is_writer && has_committed && request->level == levels[READ_COMMITTED])
+        ledger->may_lose_stock = true;
+}
+
 static int run_next(const struct turn *turn, uint64_t *random, struct reply *reply)
 {
     struct ledger *ledger = turn->ledger;
@@ -174,9 +189,7 @@ static int run_next(const struct turn *turn, uint64_t *random, struct reply *rep
     *reply = (struct reply){0};
     int error = terminal_driver_of(connection)->run(connection, &request, reply);
     if (request.kind == DO_RESTOCK && (!error || error == -EBUSY)) {
-        ledger->tally.long_tries++;
-        ledger->tally.long_commits += !error;
-        ledger->tally.long_writers += reply->figures[1] > 0;
+        account_restock(ledger, &request, reply, !error);
         return error ? TRANSACTION_DROPPED : 0;
     }
     if (error)
@@ -199,8 +212,7 @@ static int transact(const struct turn *turn, uint64_t *random)
 static int rehearse(const struct turn *first)
 {
     struct ledger *ledger = first->ledger;
-    unsigned count = ledger->has_rehearsed ? 0 : option(first->settings, OPTION_REHEARSE);
-    ledger->has_rehearsed = true;
+    unsigned count = ledger->measurements++ ? 0 : option(first->settings, OPTION_REHEARSE);
     struct turn turn = *first;
     uint64_t random = ~turn.settings->seed;
     for (turn.client = 0; turn.client < count; turn.client++) {
@@ -227,6 +239,13 @@ static json_t *percent(int64_t part, int64_t whole)
     return whole ? json_real(100.0 * (double)part / (double)whole) : json_null();
 }
 
+/* A later row may be another mode's, which has not given these answers. */
+static json_t *answers_of(const struct ledger *ledger)
+{
+    return ledger->measurements == 1 ? json_integer((json_int_t)(ledger->answers % ANSWERS_LIMIT))
+                                     : json_null();
+}
+
 static int conclude(const struct turn *turn, json_t *figures)
 {
     const struct ledger *ledger = turn->ledger;
@@ -237,15 +256,13 @@ static int conclude(const struct turn *turn, json_t *figures)
     failed |= json_object_set_new(figures, "rollbacks", json_integer(tally->rollbacks));
     if (is_hybrid(turn->settings)) {
         int64_t tries = tally->long_tries, commits = tally->long_commits;
-        int64_t writers = tally->long_writers;
         failed |= json_object_set_new(figures, "long_tries", json_integer(tries));
         failed |= json_object_set_new(figures, "long_percent", percent(commits, tries));
         failed |= json_object_set_new(figures, "writing_percent",
-                                      percent(writers - (tries - commits), writers));
+                                      percent(tally->long_writer_commits, tally->long_writers));
     }
     if (option(turn->settings, OPTION_REHEARSE))
-        failed |= json_object_set_new(figures, "answers",
-                                      json_integer((json_int_t)(ledger->answers % SECOND)));
+        failed |= json_object_set_new(figures, "answers", answers_of(ledger));
     return failed ? -ENOMEM : 0;
 }
 
@@ -262,7 +279,7 @@ static int audit(const struct settings *settings, struct connection *connection,
         .orders = ledger->orders,
         .paid = ledger->paid,
         .deliveries = ledger->deliveries,
-        .may_lose_stock = settings_is_chosen(&settings->own[OPTION_ISOLATION], READ_COMMITTED),
+        .may_lose_stock = ledger->may_lose_stock,
     };
     struct census *census = census_create(&scale, &acknowledged);
     if (!census)
@@ -288,7 +305,7 @@ static const struct system *const peers[] = {&tpcc_sqlite_system, &tpcc_postgres
 
 const struct workload tpcc_workload = {
     .name = "tpcc",
-    .options = " against mode ",
+    .options = " mode ",
     .own_options = standard_options,
     .peers = peers,
     SHARED_CALLS,
@@ -298,5 +315,6 @@ const struct workload tpcc_hybrid_workload = {
     .name = "tpcc-hybrid",
     .options = " mode ",
     .own_options = hybrid_options,
+    .peers = (const struct system *const[]){NULL},
     SHARED_CALLS,
 };

@@ -46,6 +46,10 @@ options_of() {
 @test "values of options complete, also at the end of a list" {
     assert_equal "$(offers run --isolation s)" 'serializable snapshot'
     assert_equal "$(offers bench db micro --mode batch,f)" batch,files
+    assert_equal "$(offers bench db tpcc --mode '')" 'all batch call files'
+    assert_equal "$(offers bench db tpcc --against '')" 'all ceiling postgres sqlite'
+    assert_equal "$(offers bench db tpcc --placement all)" 'all-bulk all-hot'
+    assert_equal "$(offers bench db tpcc-hybrid --isolation snapshot,r)" snapshot,read-committed
     assert_equal "$(offers mount store db -o pool=1G,h)" pool=1G,hot_max=
     assert_equal "$(offers run --retries '')" ''
 }
@@ -54,7 +58,8 @@ options_of() {
     mkdir store
     touch stone
     assert_equal "$(offers mount -f -o ro sto)" store
-    assert_equal "$(offers bench --clients 4 db '')" 'counter micro open queue smallbank uniform ycsb'
+    assert_equal "$(offers bench --clients 4 db '')" \
+        'counter micro open queue smallbank tpcc tpcc-hybrid uniform ycsb'
     assert_equal "$(offers run --read-only db '')" --
     assert_equal "$(offers run db -- sha256su)" sha256sum
 }
