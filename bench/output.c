@@ -11,7 +11,7 @@
 #include "cli/message.h"
 
 enum {
-    TEXT_LABEL_WIDTH = -10,
+    TEXT_LABEL_WIDTH = 10,
     NUMBER_LABEL_WIDTH = 4,
     FIGURE_WIDTH = 9,
     RATIO_WIDTH = 11,
@@ -120,13 +120,26 @@ static void print_cell(const char *heading, const json_t *value, int width, int 
         printf("%*s", width, "-");
 }
 
+/* Room for the heading, and for the label of every variant. */
+static int label_width(const struct settings *settings, const char *key, bool is_text)
+{
+    size_t width = max_u64(strlen(key), is_text ? TEXT_LABEL_WIDTH : NUMBER_LABEL_WIDTH);
+    for (size_t i = 0; is_text && i < settings->workload->count_variants(settings); i++) {
+        json_t *labels = settings->workload->describe(settings, i);
+        width = max_u64(width, json_string_length(json_object_get(labels, key)));
+        json_decref(labels);
+    }
+    return is_text ? -(int)width : (int)width;
+}
+
 static void print_line(const struct settings *settings, const json_t *row, bool is_heading)
 {
     json_t *labels = json_object_get(row, "variant");
     for (void *at = json_object_iter(labels); at; at = json_object_iter_next(labels, at)) {
         const json_t *label = json_object_iter_value(at);
-        int width = json_is_string(label) ? TEXT_LABEL_WIDTH : NUMBER_LABEL_WIDTH;
-        print_cell(is_heading ? json_object_iter_key(at) : NULL, label, width, 0);
+        const char *key = json_object_iter_key(at);
+        print_cell(is_heading ? key : NULL, label,
+                   label_width(settings, key, json_is_string(label)), 0);
         putchar(' ');
     }
     for (const struct column *column = columns; column < columns + COUNT_OF(columns); column++) {

@@ -85,7 +85,8 @@ static int read_route(struct loading *loading, sqlite3_stmt *row)
 {
     struct slice engine = column_bytes(row, 1);
     uint8_t key[CATALOG_ROUTE_KEY_MAX];
-    for (uint8_t value = 0; value < CATALOG_ROUTE_COUNT; value++) {
+    for (int route = 0; route < CATALOG_ROUTE_COUNT; route++) {
+        uint8_t value = (uint8_t)route;
         if (slice_equal(engine, slice_text(catalog_route_name(value))))
             return add_item(loading, catalog_route_key(key, (uint64_t)sqlite3_column_int64(row, 0)),
                             slice_of(&value, 1));

@@ -8,17 +8,17 @@ enum {
 struct merge {
     const struct overlay *overlay;
     struct range range;
-    enum direction direction;
     pair_visitor *visit;
     void *context;
+    enum direction direction;
     bool stopped;
     uint64_t transfers;
 
     struct buffer batch; /* of the upper source */
     size_t batch_items;
     size_t items_wanted;
-    bool exhausted; /* nothing follows the batch */
     struct slice left;
+    bool exhausted; /* nothing follows the batch */
     bool has_upper;
     struct change upper;
 

@@ -96,6 +96,7 @@ static int exhume(const struct reading *reading, struct slice key, struct btree_
 static int version_at(const struct reading *reading, struct slice key, const struct slice *bytes,
                       struct btree_value *scratch, struct tuple *tuple)
 {
+    *tuple = (struct tuple){0};
     int error = bytes ? follow_deltas(reading, key, *bytes, scratch, tuple) : -ENOENT;
     if (error == -ENOENT && is_long(reading))
         error = exhume(reading, key, scratch, tuple);

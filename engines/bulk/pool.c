@@ -225,7 +225,7 @@ static int allocate(struct pool *pool)
     pool->memory = memory;
     pool->staging = pool->memory + (size_t)pool->frame_count * PAGE_BYTES;
     pool->frames = calloc(pool->frame_count, sizeof *pool->frames);
-    pool->cold = calloc(pool->cold_limit, sizeof *pool->cold);
+    pool->cold = calloc(pool->cold_limit, sizeof(struct frame *));
     pool->ring = calloc(pool->ring_size, sizeof *pool->ring);
     pool->asides = calloc(pool->aside_limit, sizeof *pool->asides);
     return pool->frames && pool->cold && pool->ring && pool->asides ? 0 : -ENOMEM;

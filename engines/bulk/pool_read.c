@@ -31,7 +31,8 @@ static struct frame *recycle(struct pool *pool, page_id successor)
 {
     page_id oldest = pool->ring[pool->ring_next];
     pool->ring[pool->ring_next] = successor;
-    pool->ring_next = (pool->ring_next + 1) % pool->ring_size;
+    if (++pool->ring_next == pool->ring_size)
+        pool->ring_next = 0;
     uint32_t number = pool->map.entries[oldest].frame;
     if (!number || pool->first_free || pool->frames_used < pool->frame_count)
         return NULL;

@@ -5,7 +5,6 @@
 #include "fs/batch/trail.h"
 #include "fs/tree/access.h"
 
-
 struct verb_context {
     struct tree *tree;
     struct trail *trail; /* NULL if the snapshot may change between lines */

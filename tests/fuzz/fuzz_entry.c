@@ -1,5 +1,6 @@
 /* The decoders of keys and values. What decodes must encode to bytes that say the same. */
 #include "check/keys.h"
+#include "engines/bulk/page.h"
 #include "engines/bulk/tuple.h"
 #include "fs/tree/xattrs.h"
 #include "tests/fuzz/harness.h"
@@ -68,12 +69,14 @@ static void try_times(struct slice bytes)
 static void try_tuple(struct slice bytes)
 {
     struct tuple tuple, again;
-    uint8_t encoded[TUPLE_HEADER_MAX + ENGINE_ITEM_MAX];
-    if (!tuple_decode(bytes, &tuple))
+    uint8_t encoded[PAGE_BYTES];
+    if (bytes.size > sizeof encoded || !tuple_decode(bytes, &tuple))
         return;
     INVARIANT(tuple_decode(tuple_encode(encoded, &tuple), &again));
-    INVARIANT(again.time == tuple.time && again.sequence == tuple.sequence &&
-              slice_equal(again.value, tuple.value));
+    INVARIANT(again.time == tuple.time && again.flags == tuple.flags &&
+              slice_equal(again.value, tuple.value) && slice_equal(again.older, tuple.older));
+    if (tuple_rewind(&again, 0))
+        INVARIANT(again.time <= tuple.time);
 }
 
 static void try_key(struct slice bytes)
@@ -88,13 +91,10 @@ static void try_key(struct slice bytes)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct slice bytes = slice_of(data, size);
-    struct delta delta;
     try_entry(bytes);
     try_head(bytes);
     try_times(bytes);
     try_tuple(bytes);
-    if (delta_decode(bytes, &delta))
-        try_tuple(delta.replaced);
     try_key(bytes);
     return 0;
 }

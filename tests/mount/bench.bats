@@ -291,8 +291,9 @@ scale() {
     scale disk transaction snapshot move import index --json > results.json || result=$?
     jq -e '.rows | length == 6 and all(.failure == null and .figures != [])' results.json ||
         fail "$(< results.json)"
-    jq -e '[.rows[].figures[]] | all((.verdict == "met")
-        == (.value <= (.at_most // infinite) and .value >= (.at_least // -infinite)))' results.json
+    jq -e '[.rows[].figures[]] | all(.verdict == null and (.at_most // .at_least) == null
+        or (.verdict == "met") == (.value <= (.at_most // infinite) and .value >= (.at_least // -infinite)))' \
+        results.json
     # So few records cannot outweigh the logs, so a target for the disk is missed.
     assert_equal "$result" 3
     assert_lists "$WORK/lab"

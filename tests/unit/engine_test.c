@@ -10,7 +10,9 @@
 static void run_simulated(enum engine_kind kind, bool squeezes, bool spills)
 {
     struct engine_tally tally = {0};
-    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 4); run++) {
+    uint64_t runs = test_setting("TANDEMFS_RUNS", 4);
+    for (uint64_t run = 0; run < runs || (squeezes && !tally.postponed && run < RUNS_FOR_RARE_PATH);
+         run++) {
         struct fixture fixture;
         uint64_t seed = test_seed(run);
         fixture_init(&fixture, seed);

@@ -213,10 +213,18 @@ static void live_one_store(struct trial *trial, uint64_t seed, uint64_t keep_byt
     fixture_free(&trial->fixture);
 }
 
+static bool has_met_all(const struct trial *trial)
+{
+    return trial->may_fall_behind ? trial->fell_behind > 0
+                                  : trial->resumed_behind > 0 && trial->bodies > 0;
+}
+
 static struct trial run_with(uint64_t keep_bytes, int stops)
 {
     struct trial trial = {.may_fall_behind = keep_bytes < 64 * KIB};
-    for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 15); run++)
+    uint64_t runs = test_setting("TANDEMFS_RUNS", 15);
+    for (uint64_t run = 0;
+         run < runs || (stops && !has_met_all(&trial) && run < RUNS_FOR_RARE_PATH); run++)
         live_one_store(&trial, test_seed(run), keep_bytes, stops);
     CHECK(trial.lines > 0);
     return trial;

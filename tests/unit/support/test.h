@@ -15,6 +15,11 @@
     test_check_equal((int64_t)(actual), (int64_t)(expected), #actual, __FILE__, __LINE__)
 #define CHECK_OK(call) CHECK_EQUAL(call, 0)
 
+enum {
+    /* A random test that must meet a rare path tries up to this many seeds, until it has. */
+    RUNS_FOR_RARE_PATH = 20,
+};
+
 #define TEST(name) static void name(UNUSED void **state)
 
 PRINTF_LIKE(3, 4) _Noreturn void test_fail(const char *file, int line, const char *format, ...);
