@@ -46,7 +46,5 @@ static inline bool slice_starts_with(struct slice slice, struct slice prefix)
 /* Copies the bytes to `target` and returns the address after them. */
 static inline uint8_t *slice_copy(void *target, struct slice slice)
 {
-    if (slice.size)
-        memcpy(target, slice.data, slice.size);
-    return (uint8_t *)target + slice.size;
+    return slice.size ? (uint8_t *)memcpy(target, slice.data, slice.size) + slice.size : target;
 }
