@@ -9,6 +9,7 @@
 
 #include "base/ticker.h"
 #include "fs/handle.h"
+#include "fs/lone_client.h"
 
 enum {
     REQUEST_MAX = 1024 * 1024 + 4096, /* libfuse's largest write, and its header */
@@ -36,6 +37,7 @@ struct workers {
     _Atomic int active; /* not parked */
     _Atomic uint64_t served;
     _Atomic bool watching;
+    struct lone_client lone;
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t one_left;
@@ -137,11 +139,17 @@ static void *watch(void *argument)
     return NULL;
 }
 
+/* With a second one asleep in read(), the kernel would wake that for a lone client's requests. */
+static int wanted_active(const struct workers *workers)
+{
+    return lone_client_is_present(&workers->lone) ? 1 : workers->cores;
+}
+
 static void note_busy(struct workers *workers)
 {
     if (--workers->idle > 0)
         return;
-    if (workers->active < workers->cores) {
+    if (workers->active < wanted_active(workers)) {
         summon(workers);
     } else if (!workers->watching) {
         pthread_mutex_lock(&workers->mutex);
@@ -154,7 +162,7 @@ static void note_busy(struct workers *workers)
 static bool rest(struct workers *workers)
 {
     workers->served++;
-    if (workers->active <= workers->cores || workers->idle == 0) {
+    if (workers->active <= wanted_active(workers) || workers->idle == 0) {
         workers->idle++;
         return true;
     }
@@ -198,6 +206,8 @@ static void *work(void *argument)
     sigaddset(&wake, WAKE_SIGNAL);
     pthread_sigmask(SIG_UNBLOCK, &wake, NULL);
     while (!workers->fs->stopping) {
+        if (workers->cores > 1 && lone_client_is_present(&workers->lone))
+            lone_client_await(&workers->lone, workers->device, &workers->fs->held_replies);
         ssize_t size = read(workers->device, worker->request, REQUEST_MAX);
         if (size < 0 && (errno == EINTR || errno == EAGAIN || errno == ENOENT))
             continue;
@@ -205,6 +215,7 @@ static void *work(void *argument)
             eventfd_write(workers->ended, 1);
             break;
         }
+        lone_client_note(&workers->lone, ((const struct fuse_in_header *)worker->request)->pid);
         note_busy(workers);
         serve(workers->fs, worker->request, (size_t)size);
         if (!rest(workers))

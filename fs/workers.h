@@ -1,8 +1,8 @@
 /* The threads that read requests from the kernel and serve them.
  *
  * The kernel wakes a sleeping reader for every request, which costs more than most requests do. So
- * only about one thread for each core takes requests. Another steps in whenever all of those wait,
- * so a request at the gate or on the disk holds up no other. */
+ * only about one thread for each core takes requests, and just one for a lone client. Another steps
+ * in whenever all of those wait, so a request at the gate or on the disk holds up no other. */
 #pragma once
 
 #include "fs/fs.h"
