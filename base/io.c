@@ -37,6 +37,15 @@ void io_close(struct io_file *file)
         file->io->ops->close(file);
 }
 
+void io_close_removed(struct io_file *file, uint64_t size)
+{
+    const uint64_t step = 8 * MIB;
+    /* After a failure the close frees the rest. */
+    while (file && size > step && file->io->ops->resize(file, size - step) == 0)
+        size -= step;
+    io_close(file);
+}
+
 static int explain_request(struct io *io, const struct io_request *request)
 {
     if (request->error == -ENODATA)

@@ -79,6 +79,9 @@ struct io_ops {
 MUST_CHECK int io_open(struct io *io, const char *path, int flags, struct io_file **file);
 /* Accepts NULL. */
 void io_close(struct io_file *file);
+/* Likewise, for a file of `size` bytes that has no name and no other reader. It is freed in steps:
+ * a file system that discards freed blocks would hold all syncs up for the whole of it. */
+void io_close_removed(struct io_file *file, uint64_t size);
 
 /* Runs up to IO_BATCH_MAX requests side by side, waits for all, and returns the first failure. */
 MUST_CHECK int io_run(struct io *io, struct io_request *requests, size_t count);

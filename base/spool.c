@@ -20,7 +20,7 @@ void spool_init(struct spool *spool, struct io *io, const char *folder)
 void spool_reset(struct spool *spool)
 {
     struct buffer tail = spool->tail;
-    io_close(spool->file);
+    io_close_removed(spool->file, (uint64_t)spool->block_count * SPOOL_BLOCK);
     free(spool->checksums);
     free(spool->block);
     buffer_reset(&tail);

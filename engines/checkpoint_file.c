@@ -37,7 +37,9 @@ static int write_frame(struct checkpoint_writer *writer, struct slice contents)
     uint64_t offset = writer->offset;
     put_u64(frame, checksum(slice_skip(buffer_slice(&writer->frame), 8), writer->seed + offset));
     writer->offset += writer->frame.size;
-    return io_write(writer->file, frame, writer->frame.size, offset);
+    int error = io_write(writer->file, frame, writer->frame.size, offset);
+    /* If all of it went to the disk at the sync, every commit would wait behind that. */
+    return error ? error : io_write_behind(writer->file, offset, writer->offset);
 }
 
 int checkpoint_writer_add(struct checkpoint_writer *writer, struct slice frame)

@@ -45,9 +45,10 @@ void run_release(struct run *run)
 {
     if (!run || --run->holders > 0)
         return;
-    if (run->file && !run->kept)
-        io_remove(run->home.io, run->file->path);
-    io_close(run->file);
+    if (run->file && !run->kept && io_remove(run->home.io, run->file->path) == 0)
+        io_close_removed(run->file, run->size);
+    else
+        io_close(run->file);
     free(run->blocks);
     buffer_free(&run->summaries);
     free(run);
