@@ -39,11 +39,14 @@ include man/local.am
 include tests/unit/local.am
 
 install-data-local: install-unit
-	$(MKDIR_P) '$(DESTDIR)$(docdir)/docs'
+	$(MKDIR_P) '$(DESTDIR)$(docdir)/docs/plots'
 	$(INSTALL_DATA) '$(srcdir)'/docs/*.md '$(DESTDIR)$(docdir)/docs'
+	$(INSTALL_DATA) '$(srcdir)'/docs/plots/*.svg '$(DESTDIR)$(docdir)/docs/plots'
 
 uninstall-local: uninstall-unit
-	for page in '$(srcdir)'/docs/*.md; do rm -f '$(DESTDIR)$(docdir)'/docs/"$${page##*/}"; done
+	for page in $$(cd '$(srcdir)' && echo docs/*.md docs/plots/*.svg); do \
+		rm -f '$(DESTDIR)$(docdir)'/"$$page"; \
+	done
 
 dist-hook:
 	find '$(distdir)' -name __pycache__ -prune -exec rm -r {} +

@@ -60,6 +60,10 @@ static inline bool horizon_sees(const struct horizon *horizon, engine_time from,
 /* Gets one counter of `.stats`. */
 typedef void counter_visitor(void *context, const char *name, uint64_t value);
 
+enum {
+    ENGINE_PREFETCH_MAX = 32, /* keys */
+};
+
 struct engine {
     const struct engine_ops *ops;
 };
@@ -71,6 +75,11 @@ struct engine_ops {
     /* The visitor may read from the engine. */
     int (*scan)(struct engine *engine, engine_time time, struct range range,
                 enum direction direction, item_visitor *visit, void *context);
+    /* The bulk engine's: reads the pages of these keys side by side. Their failures are left to
+     * whoever needs them. */
+    void (*prefetch)(struct engine *engine, const struct slice *keys, size_t count);
+    /* And how often the calling thread has read a page by itself, outside any pass in key order. */
+    uint64_t (*misses)(void);
     /* Returns 1 if a commit after `since` wrote or deleted the key, else 0 or an error. */
     int (*changed)(struct engine *engine, engine_time since, struct slice key);
     /* Visits each such key of the range with an empty value: in any order, and perhaps twice. */

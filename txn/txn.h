@@ -70,6 +70,9 @@ MUST_CHECK int txn_get(struct txn *txn, struct slice key, enum txn_reading readi
  * conflict. The visitor may read, and write the visited key or keys outside the range. */
 MUST_CHECK int txn_scan(struct txn *txn, struct range range, enum direction direction,
                         enum txn_reading reading, item_visitor *visit, void *context);
+/* Says that up to ENGINE_PREFETCH_MAX keys will soon be read, and may overwrite `keys`. This is no
+ * read of them. */
+void txn_prefetch(struct txn *txn, struct slice *keys, size_t count);
 /* Visits what it has written in the range, in order. The visitor may do as in txn_scan(). */
 MUST_CHECK int txn_scan_writes(struct txn *txn, struct range range, change_visitor *visit,
                                void *context);

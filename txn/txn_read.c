@@ -29,6 +29,19 @@ int txn_get(struct txn *txn, struct slice key, enum txn_reading reading, struct 
     return error ? error : snapshot_get(&txn->snapshot, key, value);
 }
 
+void txn_prefetch(struct txn *txn, struct slice *keys, size_t count)
+{
+    size_t on_disk = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct route route;
+        if (!snapshot_route(&txn->snapshot, key_table(keys[i]), &route) &&
+            route.kind == ENGINE_BULK)
+            keys[on_disk++] = keys[i];
+    }
+    struct engine *bulk = txn->manager->engines[ENGINE_BULK];
+    bulk->ops->prefetch(bulk, keys, on_disk);
+}
+
 struct scan {
     struct item_relay user;
     size_t last_size;                 /* 0 unless the visitor has stopped */

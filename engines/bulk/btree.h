@@ -35,6 +35,10 @@ MUST_CHECK int btree_get(struct btree *tree, struct slice key, struct btree_valu
 /* Visits copies of the leaves, outside the latch. Each leaf is seen as of some instant. */
 MUST_CHECK int btree_scan(struct btree *tree, struct range range, enum direction direction,
                           item_visitor *visit, void *context);
+/* Reads the first page that is missing on the way to each key, all in one go. */
+void btree_prefetch(struct btree *tree, const struct slice *keys, size_t count);
+/* How often a reader in the calling thread has had to fetch a single page. */
+uint64_t btree_lone_misses(void);
 
 /* The rest is for the writer. */
 

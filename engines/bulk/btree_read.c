@@ -20,6 +20,13 @@ struct target {
     struct fence *fence; /* if given, gets the leaf's bound in that direction */
 };
 
+static _Thread_local uint64_t lone_misses;
+
+uint64_t btree_lone_misses(void)
+{
+    return lone_misses;
+}
+
 int btree_check_level(struct btree *tree, const uint8_t *parent, const uint8_t *page)
 {
     if (parent ? page_level(page) == page_level(parent) - 1 : page_level(page) < BTREE_DEPTH_MAX)
@@ -99,6 +106,7 @@ static int enter_leaf(struct btree *tree, const struct target *target, uint8_t *
         if (error != -EAGAIN || misses == PATIENT_MISSES)
             return error;
         uint8_t *page;
+        lone_misses += missing.count == 1;
         error = pool_fetch(tree->pool, &missing, &page);
         if (!error)
             pool_unpin(tree->pool, page);
@@ -127,6 +135,35 @@ int btree_get(struct btree *tree, struct slice key, struct btree_value *value)
     }
     leave_leaf(tree, leaf);
     return found ? 0 : -ENOENT;
+}
+
+/* A key may bring more than one page, if it continues a pass. */
+static void add_to_fetch(struct pool_fetch *all, const struct pool_fetch *more, size_t limit)
+{
+    for (size_t i = 0; i < all->count; i++) {
+        if (all->ids[i] == more->ids[0])
+            return;
+    }
+    for (size_t i = 0; i < more->count && all->count < limit; i++)
+        all->ids[all->count++] = more->ids[i];
+}
+
+void btree_prefetch(struct btree *tree, const struct slice *keys, size_t count)
+{
+    struct pool_fetch all = {0}, missing;
+    size_t limit = pool_fetch_limit(tree->pool);
+    uint8_t *page;
+    for (size_t i = 0; i < count && all.count < limit; i++) {
+        pthread_rwlock_rdlock(tree->latch);
+        int error = descend(tree, &(struct target){keys[i], FORWARD, NULL}, &missing, &page);
+        if (!error)
+            pool_unpin(tree->pool, page);
+        pthread_rwlock_unlock(tree->latch);
+        if (error == -EAGAIN)
+            add_to_fetch(&all, &missing, limit);
+    }
+    if (all.count > 0 && pool_fetch(tree->pool, &all, &page) == 0)
+        pool_unpin(tree->pool, page);
 }
 
 static int visit_leaf(const uint8_t *leaf, struct range range, enum direction direction,

@@ -92,6 +92,8 @@ static void close_engine(struct engine *engine)
 
 static const struct engine_ops bulk_ops = {
     .get = bulk_get,
+    .prefetch = bulk_prefetch,
+    .misses = btree_lone_misses,
     .scan = bulk_scan,
     .changed = bulk_changed,
     .scan_changed = bulk_scan_changed,

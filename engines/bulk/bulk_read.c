@@ -137,6 +137,11 @@ int bulk_get(struct engine *engine, engine_time time, struct slice key, struct e
     return end_reading(&reading, get(&reading, key, value));
 }
 
+void bulk_prefetch(struct engine *engine, const struct slice *keys, size_t count)
+{
+    btree_prefetch(&bulk_of(engine)->trees[TREE_MAIN], keys, count);
+}
+
 /* Its values are tuples. */
 static int scan_main(void *self, struct range range, enum direction direction,
                      change_visitor *visit, void *context)

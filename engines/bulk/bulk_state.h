@@ -101,6 +101,7 @@ int bulk_reject(struct bulk *bulk, const char *what);
 
 /* bulk_read.c */
 int bulk_get(struct engine *engine, engine_time time, struct slice key, struct engine_value *value);
+void bulk_prefetch(struct engine *engine, const struct slice *keys, size_t count);
 int bulk_scan(struct engine *engine, engine_time time, struct range range, enum direction direction,
               item_visitor *visit, void *context);
 int bulk_changed(struct engine *engine, engine_time since, struct slice key);

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "fs/batch/batch_state.h"
+#include "fs/batch/look_ahead.h"
 #include "fs/batch/text.h"
 #include "fs/tree/content.h"
 
@@ -177,11 +178,16 @@ int batch_write(struct batch *batch, struct slice bytes, struct interruption int
     }
     if (batch->refusing)
         return -E2BIG;
+    struct engine *bulk = batch->options.manager->engines[ENGINE_BULK];
     while (bytes.size) {
+        uint64_t misses = bulk->ops->misses();
         if (batch->awaited)
             take_payload(batch, &bytes);
         else
             take_text(batch, &bytes);
+        bool waited = bulk->ops->misses() != misses;
+        if (waited && batch->phase == PHASE_OPEN && !batch->awaited && bytes.size)
+            look_ahead(&batch->tree, &batch->trail, bytes);
     }
     return end_call(batch);
 }

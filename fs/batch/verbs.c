@@ -75,8 +75,7 @@ static int find(struct target *target, struct folder folder, struct slice name)
     return error ? error : find_in_searched(target, folder, name);
 }
 
-/* Whether the path is one of the trail's and one more name. It then gives that place. */
-static bool follows_trail(const struct trail *trail, struct slice path, struct place *place)
+bool verb_follows_trail(const struct trail *trail, struct slice path, struct place *place)
 {
     const uint8_t *slash = trail ? memrchr(path.data, '/', path.size) : NULL;
     if (!slash)
@@ -129,7 +128,7 @@ static int walk(struct target *target, bool making_folders)
     *attributes = (struct attributes){.ino = ROOT_INO, .mode = S_IFDIR};
     int error = check_path(target);
     struct place known;
-    if (!error && follows_trail(target->context->trail, path, &known))
+    if (!error && verb_follows_trail(target->context->trail, path, &known))
         return find_in_searched(target, known.folder, known.name);
     for (struct slice name; !error && (name = take_name(&path)).size;) {
         if (!target->exists && making_folders)

@@ -25,3 +25,5 @@ struct verb_context {
 MUST_CHECK int verb_run(const struct verb_context *context, const struct line *line);
 /* For a `putn` whose bytes have yet to come: whether its table has room for them. */
 MUST_CHECK int verb_check_size(const struct verb_context *context, const struct line *line);
+/* Whether the path is one of the trail's and one more name. It then gives that place. */
+bool verb_follows_trail(const struct trail *trail, struct slice path, struct place *place);

@@ -7,7 +7,8 @@ load helpers
     start_sandbox
     make -s -C "$BUILD" install prefix="$WORK/prefix"
     for file in share/man/man1/tandemfs.1 share/man/man7/tandemfs.7 \
-        share/doc/tandemfs/docs/cookbook.md share/bash-completion/completions/tandemfs \
+        share/doc/tandemfs/docs/cookbook.md share/doc/tandemfs/docs/plots/move.svg \
+        share/bash-completion/completions/tandemfs \
         lib/systemd/system/tandemfs@.service; do
         assert [ -s "prefix/$file" ]
     done

@@ -69,3 +69,29 @@ END
 @test "a write of several MiB runs no line twice" {
     program batch_failures HugeWrites
 }
+
+@test "the pages of a transaction's scattered lines are read side by side" {
+    local level
+    awk 'BEGIN {
+        print "begin"
+        for (i = 0; i < 4000; i++) printf "put bulk/%04d %0500d\n", i, i
+        print "commit"
+    }' > "$MNT/.batch"
+    # The payloads look like lines that would end the look ahead.
+    awk 'BEGIN {
+        for (i = 0; i < 30; i++) {
+            printf "get bulk/%04d\nputn hot/note 7\ncommit\n\n", i * 1237 % 4000 > "lines"
+            printf "%0500d\n", i * 1237 % 4000 > "expected"
+        }
+    }'
+    for level in serializable snapshot read-committed; do
+        remount
+        { echo "begin $level"; cat lines; echo commit; } > script
+        exec {batch}<> "$MNT/.batch"
+        cat script >&"$batch"
+        grep '^00' <&"$batch" > values
+        exec {batch}>&-
+        cmp values expected
+        [[ $level == read-committed ]] || (($(counter pool.reads_ahead) >= 20))
+    done
+}
