@@ -4,17 +4,21 @@
 #include "fs/names.h"
 #include "fs/record.h"
 
-/* A snapshot from before a rename or a draft's commit would show the node as it no longer is. */
+/* A snapshot from before a rename or a draft's commit would show the node as it no longer is. A
+ * newer one may show another node, of which the same holds. The view's lock keeps the nodes from
+ * asking for ever newer ones. */
 static int find_current(struct op *op, struct place place, struct entry *entry)
 {
-    int error = tree_lookup(op->tree, place, entry);
-    if (error || !view_is_outside(op->view))
-        return error;
-    const struct node *node = node_find(op->view, entry->attributes.ino);
-    bool known = node && place_equal(node_place(node), place);
-    hot_time needed = known ? node->anchor : op->view->nodes.moved_at;
-    error = op_catch_up(op, needed);
-    return error > 0 ? tree_lookup(op->tree, place, entry) : error;
+    int error;
+    do {
+        error = tree_lookup(op->tree, place, entry);
+        if (error || !view_is_outside(op->view))
+            return error;
+        const struct node *node = node_find(op->view, entry->attributes.ino);
+        bool known = node && place_equal(node_place(node), place);
+        error = op_catch_up(op, known ? node->anchor : op->view->nodes.moved_at);
+    } while (error > 0);
+    return error;
 }
 
 /* Under `read-committed` a record that the view has written stays under its name, while another
@@ -87,15 +91,24 @@ static int enter(struct op *op, struct view *view, bool writing)
     return writing && !view_is_outside(view) ? op_write(op, view) : op_read(op, view);
 }
 
-static int open_node(struct op *op, struct node *node, int flags)
+static int access_for(int flags)
+{
+    return ((flags & O_ACCMODE) != O_WRONLY ? R_OK : 0) | (wants_to_write(flags) ? W_OK : 0);
+}
+
+/* The name has gone to another record since the kernel looked it up and checked its permissions. A
+ * refusal is left to the kernel's next try. */
+static int open_heir(struct op *op, struct place place, int flags)
 {
     struct entry entry;
-    int error = record_resolve(op, node, &entry);
-    if (error || entry.attributes.ino == node->ino)
-        return error ? error : record_open(op, node, &entry, flags, false);
-    /* Its name has gone to another record since the kernel looked it up. */
-    struct node *heir =
-        node_get_at(op->view, entry.attributes.ino, entry.attributes.mode, node_place(node));
+    struct stat status;
+    int error = find_current(op, place, &entry);
+    if (error)
+        return error;
+    status_from(op->view, &entry.attributes, &status);
+    if (!S_ISREG(status.st_mode) || op_check_access(op, &status, access_for(flags)))
+        return -ESTALE;
+    struct node *heir = node_get_at(op->view, entry.attributes.ino, entry.attributes.mode, place);
     if (!heir)
         return -ENOMEM;
     error = record_resolve(op, heir, &entry);
@@ -104,6 +117,16 @@ static int open_node(struct op *op, struct node *node, int flags)
                                                   : -ESTALE;
     node_tidy(heir);
     return error;
+}
+
+static int open_node(struct op *op, struct node *node, int flags)
+{
+    struct entry entry;
+    int error = record_resolve(op, node, &entry);
+    if (error)
+        return error;
+    return entry.attributes.ino == node->ino ? record_open(op, node, &entry, flags, false)
+                                             : open_heir(op, node_place(node), flags);
 }
 
 /* With ESTALE the kernel looks the name up again, and may then create it. */
@@ -120,8 +143,7 @@ static int open_after_all(struct op *op, struct node *node, const struct stat *s
 {
     if (flags & O_EXCL || !S_ISREG(node->type))
         return flags & O_EXCL ? -EEXIST : -ESTALE;
-    int wanted = ((flags & O_ACCMODE) != O_WRONLY ? R_OK : 0) | (wants_to_write(flags) ? W_OK : 0);
-    int error = op_check_access(op, status, wanted);
+    int error = op_check_access(op, status, access_for(flags));
     return error ? error : open_node(op, node, flags);
 }
 

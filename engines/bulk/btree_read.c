@@ -98,6 +98,7 @@ static int enter_leaf(struct btree *tree, const struct target *target, uint8_t *
     pool_note(tree->pool, POOL_LOOKUP);
     for (int misses = 0;; misses++) {
         struct pool_fetch missing;
+        missing.count = 0;
         pthread_rwlock_rdlock(tree->latch);
         int error = descend(tree, target, misses < PATIENT_MISSES ? &missing : NULL, leaf);
         if (!error)
@@ -150,7 +151,7 @@ static void add_to_fetch(struct pool_fetch *all, const struct pool_fetch *more, 
 
 void btree_prefetch(struct btree *tree, const struct slice *keys, size_t count)
 {
-    struct pool_fetch all = {0}, missing;
+    struct pool_fetch all = {0}, missing = {0};
     size_t limit = pool_fetch_limit(tree->pool);
     uint8_t *page;
     for (size_t i = 0; i < count && all.count < limit; i++) {

@@ -108,6 +108,24 @@ class RenamedOver(Case):
             self.assertIn(os.stat("f").st_size, map(len, versions))
         writer.result()
 
+    def test_an_open_passes_over_several_heirs(self):
+        put("f", b"0")
+        # Opening this anew reaches the first record's node, without a lookup of the name.
+        looked_up = f"/proc/self/fd/{self.open('f', os.O_PATH)}"
+
+        def publish(names):
+            for name in names:
+                os.rename(name, "f")
+
+        names = [str(number) for number in range(1, 201)]
+        for name in names:
+            put(name, name.encode())
+        writers = [Child(publish, names[first::2]) for first in range(2)]
+        while not all(writer.has_exited() for writer in writers):
+            self.assertIn(int(get(looked_up)), range(201))
+        for writer in writers:
+            writer.result()
+
 
 class RawNames(Case):
     def test_every_byte_survives(self):
