@@ -23,6 +23,16 @@ void *__wrap_hot_heap_allocate(struct hot_heap *heap, size_t size)
 {
     return fault_random && one_in(fault_random, 10) ? NULL : __real_hot_heap_allocate(heap, size);
 }
+
+/* The index's secret seed is the setting, so that a failure can be replayed. */
+ssize_t __wrap_getrandom(void *bytes, size_t size, unsigned flags);
+ssize_t __wrap_getrandom(void *bytes, size_t size, UNUSED unsigned flags)
+{
+    uint64_t seed = test_setting("TANDEMFS_SEED", 1);
+    CHECK_EQUAL(size, sizeof seed);
+    memcpy(bytes, &seed, size);
+    return (ssize_t)size;
+}
 // NOLINTEND(bugprone-reserved-identifier)
 
 /* Every pinned snapshot is a long one. */
@@ -89,25 +99,31 @@ static void end_queue(struct hot_rig *rig, uint64_t head)
     rig_free(rig);
 }
 
+/* The heap levels off only slowly: a shard that grows past all others takes a slab of a new size.
+ * So the run is long enough that a leak of one word in each turn would outgrow that allowance. */
 TEST(a_queue_behind_a_long_reader_takes_no_more_memory_or_work_as_it_runs)
 {
+    enum {
+        ROUNDS = 80,
+        ALLOWANCE = (ROUNDS - 2) * QUEUE * 7,
+    };
     struct hot_rig rig;
     engine_time pin = start_queue(&rig);
     turn_queue(&rig, 0, pin, NEVER);
     turn_queue(&rig, QUEUE, pin, NEVER);
     uint64_t bytes = rig_counter(&rig, "hot.bytes"), heap = rig_counter(&rig, "hot.heap_bytes");
-    for (uint64_t round = 2; round < 8; round++) {
+    for (uint64_t round = 2; round < ROUNDS; round++) {
         uint64_t visits = rig_counter(&rig, "hot.collector_visits");
         turn_queue(&rig, round * QUEUE, pin, NEVER);
         CHECK_EQUAL(rig_counter(&rig, "hot.collector_visits") - visits, QUEUE + QUEUE / 100);
         CHECK_EQUAL(rig_counter(&rig, "hot.keys"), QUEUE + 1);
         CHECK_EQUAL(rig_counter(&rig, "hot.graveyard"), QUEUE);
         CHECK(rig_counter(&rig, "hot.bytes") < bytes + bytes / 50);
-        CHECK(rig_counter(&rig, "hot.heap_bytes") < heap + MIB / 2);
+        CHECK(rig_counter(&rig, "hot.heap_bytes") < heap + ALLOWANCE);
     }
     for (uint64_t number = 0; number < 2 * QUEUE; number++)
         CHECK_EQUAL(rig_read(&rig, pin, number), number < QUEUE);
-    end_queue(&rig, 8 * QUEUE);
+    end_queue(&rig, (uint64_t)ROUNDS * QUEUE);
 }
 
 TEST(a_long_writer_learns_of_buried_keys_that_it_never_saw)

@@ -74,7 +74,7 @@ def defeats(row: Row, result: Result) -> Iterator[list[str]]:
         labels = varying([each for each in result.series if is_ours(each)])
         if winners:
             winners.sort(key=lambda each: -each.median)
-            yield [link(row, row.title), caption(ours, labels), number(ours.median),
+            yield [link(row, row.title), caption(ours, labels) or "all", number(ours.median),
                    "; ".join(f"{caption(each, ['system', 'mode'])}: {number(each.median)}"
                              for each in winners)]
 
