@@ -1,6 +1,7 @@
 /* The hot engine by itself: its graveyard, its collector's work, and its memory. */
 #include <pthread.h>
 #include <sched.h>
+#include <sys/types.h>
 
 #include "engines/hot/hot_heap.h"
 #include "tests/unit/support/hot_rig.h"
