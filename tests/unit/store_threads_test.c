@@ -9,6 +9,7 @@ enum {
     ACCOUNTS = 150, /* in each table */
     OPENING_BALANCE = 100,
     WRITERS = 3,
+    ROUNDS_MAX = 20,
 };
 
 struct bank {
@@ -185,7 +186,18 @@ static void run_threads(struct bank *bank)
         CHECK_OK(pthread_join(threads[i], NULL));
 }
 
-/* `counter` names what the load must have caused. */
+/* The load must cause `counter` and a commit across engines. The scheduler has a say in that: both
+ * tables may stay in one engine for a whole round. */
+static void run_until_counted(struct bank *bank, const char *counter)
+{
+    int rounds = 0;
+    do {
+        CHECK(rounds++ < ROUNDS_MAX);
+        run_threads(bank);
+    } while (!fixture_counter(&bank->fixture, counter) ||
+             !fixture_counter(&bank->fixture, "commits.cross"));
+}
+
 static void run_bank(const struct bank *plan, uint64_t spill_bytes, const char *counter)
 {
     for (uint64_t run = 0; run < test_setting("TANDEMFS_RUNS", 2); run++) {
@@ -197,9 +209,7 @@ static void run_bank(const struct bank *plan, uint64_t spill_bytes, const char *
         bank.fixture.options.manual = false;
         fixture_start(&bank.fixture);
         for (int life = 0; life < 2; life++) {
-            run_threads(&bank);
-            CHECK(fixture_counter(&bank.fixture, counter) > 0);
-            CHECK(fixture_counter(&bank.fixture, "commits.cross") > 0);
+            run_until_counted(&bank, counter);
             fixture_crash(&bank.fixture);
             audit(&bank, &random);
         }
