@@ -97,7 +97,8 @@ void op_stop_being_awaited(struct op *op)
     op->awaited = false;
 }
 
-/* Called only when the gate is shut. The requests that would open it must not wait for this one. */
+/* Asked at a shut gate, and between the steps of long work. The requests that would open the gate
+ * must not wait for this one. */
 static bool is_interrupted(void *context)
 {
     struct op *op = context;

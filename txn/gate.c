@@ -31,13 +31,18 @@ static bool is_turn_of(struct gate *gate, const struct waiter *waiter, bool alon
     return !gate->holder && !(alone && gate->inside);
 }
 
+static bool is_requested(struct interruption interruption)
+{
+    return interruption.requested && interruption.requested(interruption.context);
+}
+
 static int wait_for_turn(struct gate *gate, bool alone, struct interruption interruption)
 {
     struct waiter waiter = {.turn = PTHREAD_COND_INITIALIZER, .since = clock_steady()};
     int error = 0;
     list_append(&gate->waiters, &waiter.link);
     while (!error && !is_turn_of(gate, &waiter, alone)) {
-        if (interruption.requested && interruption.requested(interruption.context))
+        if (is_requested(interruption))
             error = -EINTR;
         else
             clock_wait_until(&waiter.turn, &gate->mutex, clock_steady() + POLL_PAUSE);
@@ -108,4 +113,12 @@ bool gate_held_by(struct gate *gate, const struct gate_ticket *ticket)
     bool held = gate->holder == ticket;
     pthread_mutex_unlock(&gate->mutex);
     return held;
+}
+
+bool gate_is_interrupted(struct gate *gate, struct interruption interruption)
+{
+    pthread_mutex_lock(&gate->mutex);
+    bool requested = is_requested(interruption);
+    pthread_mutex_unlock(&gate->mutex);
+    return requested;
 }

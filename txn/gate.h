@@ -46,3 +46,6 @@ void gate_release(struct gate *gate, const struct gate_ticket *ticket);
 /* Takes the gate from whoever holds it. */
 void gate_open(struct gate *gate);
 bool gate_held_by(struct gate *gate, const struct gate_ticket *ticket);
+
+/* Asks the interruption, for long work that does not wait at the gate. */
+bool gate_is_interrupted(struct gate *gate, struct interruption interruption);

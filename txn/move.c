@@ -169,7 +169,7 @@ int move_step(struct table_move *move)
 
 static bool is_interrupted(const struct table_move *move)
 {
-    return move->interruption.requested && move->interruption.requested(move->interruption.context);
+    return gate_is_interrupted(&move->manager->gate, move->interruption);
 }
 
 /* Waiting for each step to be durable keeps the logs' queues short. */

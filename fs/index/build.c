@@ -221,9 +221,8 @@ int index_sweep_step(struct index_job *job)
 static int finish(struct index_job *job, int (*step)(struct index_job *))
 {
     struct manager *manager = job->manager;
-    struct interruption *interruption = &job->interruption;
     for (uint64_t pins_seen = manager->pins_taken;;) {
-        if (interruption->requested && interruption->requested(interruption->context))
+        if (gate_is_interrupted(&manager->gate, job->interruption))
             return -EINTR;
         uint64_t started = clock_steady();
         int status = step(job);

@@ -495,6 +495,28 @@ TEST(a_transaction_that_outlives_an_index_leaves_no_key_of_it)
     fixture_free(&fixture);
 }
 
+static bool is_locked(void *mutex)
+{
+    if (pthread_mutex_trylock(mutex))
+        return true;
+    pthread_mutex_unlock(mutex);
+    return false;
+}
+
+/* The daemon's interruption looks at the gate's holder. */
+TEST(builds_and_moves_ask_their_interruption_under_the_mutex_of_the_gate)
+{
+    struct fixture fixture;
+    struct index_job job = prepare(&fixture);
+    struct index index = index_on("g", false);
+    job.interruption = (struct interruption){is_locked, &fixture.manager->gate.mutex};
+    CHECK_EQUAL(index_build(&job, &index), -EINTR);
+    struct table_move move = {fixture.manager, job.table, ENGINE_HOT, job.interruption,
+                              .refusal = 0};
+    CHECK_EQUAL(move_run(&move), -EINTR);
+    fixture_free(&fixture);
+}
+
 static void keep_line(void *lines, const char *line)
 {
     buffer_append_text(lines, line);
@@ -594,6 +616,7 @@ int main(void)
         cmocka_unit_test(a_large_transaction_cannot_commit_a_duplicate_either),
         cmocka_unit_test(a_value_that_a_transaction_gave_up_stays_with_whoever_took_it),
         cmocka_unit_test(a_transaction_that_outlives_an_index_leaves_no_key_of_it),
+        cmocka_unit_test(builds_and_moves_ask_their_interruption_under_the_mutex_of_the_gate),
         cmocka_unit_test(a_salvage_lists_a_unique_index_that_it_cannot_build),
         cmocka_unit_test(the_audit_finds_each_kind_of_damage),
     };
