@@ -511,6 +511,7 @@ TEST(builds_and_moves_ask_their_interruption_under_the_mutex_of_the_gate)
     struct index index = index_on("g", false);
     job.interruption = (struct interruption){is_locked, &fixture.manager->gate.mutex};
     CHECK_EQUAL(index_build(&job, &index), -EINTR);
+    fixture.manager->spill_bytes = KIB; /* so that the move needs a second step */
     struct table_move move = {fixture.manager, job.table, ENGINE_HOT, job.interruption,
                               .refusal = 0};
     CHECK_EQUAL(move_run(&move), -EINTR);
