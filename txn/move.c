@@ -1,12 +1,12 @@
 #include "txn/move.h"
 
+#include "txn/pace.h"
 #include "txn/txn_state.h"
 
 enum {
     STEPS_PER_SPILL = 128, /* a step carries this share of what a transaction keeps in memory */
     /* The hot engine keeps this share of a spill for others' writes, or the move turns back. */
     HEADROOM_PER_SPILL = 32,
-    REST_FACTOR = 2, /* while others are at work, it rests this many times as long as it worked */
 };
 
 /* A table's keys from `low` on. */
@@ -167,29 +167,14 @@ int move_step(struct table_move *move)
     return error ? error : verdict(move, route);
 }
 
-static bool is_interrupted(const struct table_move *move)
+static int paced_step(void *move)
 {
-    return gate_is_interrupted(&move->manager->gate, move->interruption);
+    return move_step(move);
 }
 
-/* Waiting for each step to be durable keeps the logs' queues short. */
 static int finish(struct table_move *move)
 {
-    struct manager *manager = move->manager;
-    for (uint64_t pins_seen = manager->pins_taken;;) {
-        uint64_t started = clock_steady();
-        int status = is_interrupted(move) ? -EINTR : move_step(move);
-        if (status <= 0)
-            return status;
-        uint64_t rest = min_u64(REST_FACTOR * (clock_steady() - started), 20 * MILLISECOND);
-        int error = pipeline_wait(&manager->pipeline, move->anchor);
-        if (error)
-            return error;
-        bool others_at_work = manager->pins_taken > pins_seen + 1;
-        pins_seen = manager->pins_taken;
-        if (others_at_work && manager->pipeline.threaded)
-            nanosleep(&(struct timespec){.tv_nsec = (long)rest}, NULL);
-    }
+    return pace_run(move->manager, move->interruption, paced_step, move, &move->anchor);
 }
 
 int move_run(struct table_move *move)

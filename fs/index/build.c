@@ -1,13 +1,12 @@
 #include "fs/index/build.h"
 
-#include <time.h>
+#include "txn/pace.h"
 
 enum {
     /* A step takes this share of what a transaction keeps in memory, and counts so much for a key
      * on top of its record's bytes. */
     STEPS_PER_SPILL = 32,
     KEY_COST = 1024,
-    REST_FACTOR = 2, /* while others are at work, it rests this many times as long as it worked */
 };
 
 /* One commit in the making. */
@@ -217,26 +216,19 @@ int index_sweep_step(struct index_job *job)
     return take_step(job, sweep_keys, NULL);
 }
 
-/* Waiting for each step to be durable keeps the logs' queues short. */
-static int finish(struct index_job *job, int (*step)(struct index_job *))
+static int paced_build(void *job)
 {
-    struct manager *manager = job->manager;
-    for (uint64_t pins_seen = manager->pins_taken;;) {
-        if (gate_is_interrupted(&manager->gate, job->interruption))
-            return -EINTR;
-        uint64_t started = clock_steady();
-        int status = step(job);
-        if (status <= 0)
-            return status;
-        uint64_t rest = min_u64(REST_FACTOR * (clock_steady() - started), 20 * MILLISECOND);
-        int error = pipeline_wait(&manager->pipeline, job->anchor);
-        if (error)
-            return error;
-        bool others_at_work = manager->pins_taken > pins_seen + 1;
-        pins_seen = manager->pins_taken;
-        if (others_at_work && manager->pipeline.threaded)
-            nanosleep(&(struct timespec){.tv_nsec = (long)rest}, NULL);
-    }
+    return index_build_step(job);
+}
+
+static int paced_sweep(void *job)
+{
+    return index_sweep_step(job);
+}
+
+static int finish(struct index_job *job, int (*step)(void *job))
+{
+    return pace_run(job->manager, job->interruption, step, job, &job->anchor);
 }
 
 static int sweep_table(struct index_job *job)
@@ -250,7 +242,7 @@ static int sweep_table(struct index_job *job)
     txn_end(txn);
     for (size_t i = 0; !error && i < list.count; i++) {
         job->id = list.items[i].id;
-        error = index_is_live(&list.items[i]) ? 0 : finish(job, index_sweep_step);
+        error = index_is_live(&list.items[i]) ? 0 : finish(job, paced_sweep);
     }
     return error;
 }
@@ -260,7 +252,7 @@ int index_build(struct index_job *job, const struct index *wanted)
     int status = index_build_start(job, wanted);
     if (status == -E2BIG && !(status = sweep_table(job)))
         status = index_build_start(job, wanted);
-    return status > 0 ? finish(job, index_build_step) : status;
+    return status > 0 ? finish(job, paced_build) : status;
 }
 
 static int drop(struct step *step)
@@ -324,7 +316,7 @@ static int resume_build(struct index_job *job, const struct index *index)
     struct buffer complaint = {0}, line = {0};
     job->id = index->id;
     job->complaint = &complaint;
-    int error = finish(job, index_build_step);
+    int error = finish(job, paced_build);
     job->complaint = NULL;
     bool is_refused = error == -EEXIST || error == -ENOSPC;
     definitions_append_line(&line, index);
