@@ -42,12 +42,12 @@ stays_under() {
     stays_under 192 excess Replies
 }
 
-@test "a .batch transaction of 64 MiB is run twice, under 56 MiB" {
-    stays_under 56 beyond_memory Scripts
+@test "a .batch transaction of 192 MiB is run twice, under 96 MiB" {
+    stays_under 96 beyond_memory Scripts
 }
 
-@test "records of 64 MiB are written outside a transaction, under 56 MiB" {
-    stays_under 56 beyond_memory Streams
+@test "records of 192 MiB are written outside a transaction, under 96 MiB" {
+    stays_under 96 beyond_memory Streams
 }
 
 @test "the kernel is made to forget the nodes beyond 32,768" {

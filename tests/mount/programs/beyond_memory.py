@@ -9,7 +9,7 @@ from support import (MIB, begin, committed, control, counter, elsewhere, killed_
                      put, wait_until, write_all)
 
 PIECE = noise(MIB + 1)
-PIECES = 64
+PIECES = 192
 NODES_KEPT = 32768
 
 
