@@ -176,7 +176,8 @@ int daemon_run(const struct daemon_options *options)
     mallopt(M_MMAP_THRESHOLD, 4 * MIB);
     mallopt(M_TOP_PAD, MIB);
     /* A transaction moves from worker to worker, and each arena would keep what it once held. */
-    mallopt(M_ARENA_MAX, (int)max_u64(sysconf(_SC_NPROCESSORS_ONLN) / 2, 1));
+    if (!getenv("MALLOC_ARENA_MAX"))
+        mallopt(M_ARENA_MAX, (int)max_u64(sysconf(_SC_NPROCESSORS_ONLN) / 2, 1));
     struct io *io = NULL;
     struct store *store = NULL;
     int error = io_linux_open(options->store, options->reporter, &io);

@@ -28,6 +28,7 @@ struct store {
     _Atomic uint64_t checkpoints[ENGINE_COUNT];
 
     struct ticker collector;
+    struct ticker preparer;
     struct ticker checkpointer;
     struct ticker cleaner;
     struct ticker absorber;

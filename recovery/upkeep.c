@@ -4,6 +4,7 @@
 #include "txn/move.h"
 
 #define COLLECT_PAUSE (20 * MILLISECOND)
+#define PREPARE_PAUSE (20 * MILLISECOND)
 #define WRITE_BACK_PAUSE (10 * MILLISECOND)
 #define ABSORB_PAUSE (50 * MILLISECOND)
 #define FEED_PAUSE (50 * MILLISECOND)
@@ -26,13 +27,18 @@ static int prepare_logs(struct store *store)
 static void collect(void *context)
 {
     struct store *store = context;
-    if (store->manager.pipeline.failure)
-        return;
-    uint64_t now = clock_steady();
-    if (now >= store->collect_after && manager_collect(&store->manager))
-        store->collect_after = now + FAILURE_PAUSE;
-    if (now >= store->prepare_after && prepare_logs(store))
-        store->prepare_after = now + FAILURE_PAUSE;
+    if (!store->manager.pipeline.failure && clock_steady() >= store->collect_after &&
+        manager_collect(&store->manager))
+        store->collect_after = clock_steady() + FAILURE_PAUSE;
+}
+
+/* One run lasts as long as a writer fills segments as fast as they are made. */
+static void prepare(void *context)
+{
+    struct store *store = context;
+    if (!store->manager.pipeline.failure && clock_steady() >= store->prepare_after &&
+        prepare_logs(store))
+        store->prepare_after = clock_steady() + FAILURE_PAUSE;
 }
 
 static void write_back(void *context)
@@ -152,6 +158,8 @@ int store_start_upkeep(struct store *store)
 {
     int error = ticker_start(&store->collector, "collector", COLLECT_PAUSE, collect, store);
     if (!error)
+        error = ticker_start(&store->preparer, "preparer", PREPARE_PAUSE, prepare, store);
+    if (!error)
         error =
             ticker_start(&store->checkpointer, "checkpointer", CHECKPOINT_PAUSE, checkpoint, store);
     if (!error)
@@ -172,6 +180,7 @@ void store_stop_upkeep(struct store *store)
     ticker_stop(&store->feeder);
     ticker_stop(&store->absorber);
     ticker_stop(&store->checkpointer);
+    ticker_stop(&store->preparer);
     ticker_stop(&store->collector);
     ticker_stop(&store->cleaner);
 }

@@ -5,6 +5,8 @@
 #define EXCLUSIVE_PATIENCE (10 * SECOND)
 /* Files grow in steps, so a commit that needs one more byte of the disk needs this much. */
 #define DISK_STEP (4 * MIB)
+/* Far more than small commits write between two rounds of a collector that keeps up. */
+#define UNCOLLECTED_MAX (8 * MIB)
 
 enum {
     LONG_AGE = 5, /* a snapshot that has outlived this many collections is a long one */
@@ -22,6 +24,7 @@ int manager_init(struct manager *manager, struct io *io, struct engine *const *e
     pthread_mutex_init(&manager->large, NULL);
     pthread_mutex_init(&manager->pins_mutex, NULL);
     pthread_mutex_init(&manager->collecting, NULL);
+    pthread_mutex_init(&manager->collecting_hot, NULL);
     list_init(&manager->pins);
     return csr_open(anchor, (bulk_time){bulk->ops->now(bulk)}, &manager->csr);
 }
@@ -95,17 +98,26 @@ static int find_horizon(struct manager *manager, struct horizon *anchors, engine
     return error;
 }
 
+/* Needs `collecting_hot`. Leaves the horizon as find_horizon() does. */
+static int collect_hot(struct manager *manager, struct horizon *anchors, engine_time **times)
+{
+    struct engine *hot = manager->engines[ENGINE_HOT];
+    manager->uncollected = 0;
+    int error = manager->pipeline.failure;
+    if (!error)
+        error = find_horizon(manager, anchors, times);
+    return error ? error : hot->ops->collect(hot, anchors);
+}
+
 int manager_collect(struct manager *manager)
 {
-    struct engine *hot = manager->engines[ENGINE_HOT], *bulk = manager->engines[ENGINE_BULK];
+    struct engine *bulk = manager->engines[ENGINE_BULK];
     struct horizon anchors;
     engine_time *times = NULL;
     pthread_mutex_lock(&manager->collecting);
-    int error = manager->pipeline.failure;
-    if (!error)
-        error = find_horizon(manager, &anchors, &times);
-    if (!error)
-        error = hot->ops->collect(hot, &anchors);
+    pthread_mutex_lock(&manager->collecting_hot);
+    int error = collect_hot(manager, &anchors, &times);
+    pthread_mutex_unlock(&manager->collecting_hot);
     if (!error) {
         struct horizon crossed = csr_recycle(manager->csr, &anchors, times + anchors.pinned_count);
         error = bulk->ops->collect(bulk, &crossed);
@@ -113,6 +125,20 @@ int manager_collect(struct manager *manager)
     pthread_mutex_unlock(&manager->collecting);
     free(times);
     return error;
+}
+
+void manager_keep_up(struct manager *manager)
+{
+    if (manager->uncollected < UNCOLLECTED_MAX)
+        return;
+    struct horizon anchors;
+    engine_time *times = NULL;
+    pthread_mutex_lock(&manager->collecting_hot);
+    /* The commit stands in any case, and the next collection takes up what a failure leaves. */
+    if (manager->uncollected >= UNCOLLECTED_MAX)
+        collect_hot(manager, &anchors, &times);
+    pthread_mutex_unlock(&manager->collecting_hot);
+    free(times);
 }
 
 int manager_absorb(struct manager *manager)

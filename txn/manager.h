@@ -1,7 +1,7 @@
 /* What all transactions of one store share.
  *
- * Lock order: the gate; the caller's own locks; `large`; `latch`; `collecting`; then the locks
- * inside the engines, the registry and the pipeline, and `pins_mutex`. */
+ * Lock order: the gate; the caller's own locks; `large`; `latch`; `collecting`;
+ * `collecting_hot`; then the locks inside the engines, the registry and the pipeline, and `pins_mutex`. */
 #pragma once
 
 #include "feed/feed.h"
@@ -52,6 +52,8 @@ struct manager {
     struct list pins;
     _Atomic uint64_t pins_taken;
     pthread_mutex_t collecting;
+    pthread_mutex_t collecting_hot; /* its holder does not wait for the bulk engine's pages */
+    _Atomic uint64_t uncollected;   /* bytes of hot commits since the last collection began */
 
     /* The memory that holds what is not committed yet is limited all together. */
     uint64_t uncommitted_max;
@@ -81,6 +83,9 @@ void manager_unpin(struct manager *manager, struct pin *pin);
 
 /* Drops the versions and registry indexes that no snapshot needs. */
 MUST_CHECK int manager_collect(struct manager *manager);
+/* Follows a commit, outside the latch. Collects hot versions if the collector has fallen behind, so
+ * that the memory they take does not depend on its pace. */
+void manager_keep_up(struct manager *manager);
 
 /* Finishes the work of the last large commit. A TXN_ALONE transaction that may be large calls this
  * before it begins, with no lock held, or else everybody may have to wait for it. */

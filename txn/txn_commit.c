@@ -240,6 +240,7 @@ static void publish(struct txn *txn, struct commit *commit)
     if (commit->changes_catalog)
         manager->catalog_changed = fields.anchor.tick;
     manager->commits[fields.parts]++;
+    manager->uncollected += commit->records[ENGINE_HOT].size;
     if (commit->note)
         note_publish(commit->note, fields.anchor);
     pipeline_append(&manager->pipeline, commit->records, fields.anchor);
@@ -329,6 +330,8 @@ int txn_commit(struct txn *txn, txn_settler *settle, void *context)
     txn->latched = false;
     if (aside)
         pthread_mutex_unlock(&manager->large);
+    if (!error && commit.times[ENGINE_HOT])
+        manager_keep_up(manager);
 
     manager->conflicts += error == -EBUSY;
     for (int kind = 0; kind < ENGINE_COUNT; kind++)

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <sys/mman.h>
 
 #include "base/array.h"
 #include "engines/file_header.h"
@@ -118,8 +119,11 @@ static int make_segment(struct segments *segments, uint64_t number)
     struct io *io = segments->home.io;
     const char *draft = draft_paths[segments->home.kind];
     size_t size = (1 + segments->blocks) * IO_BLOCK;
-    uint8_t *contents = io_allocate(size);
-    if (!contents)
+    /* Zeros that are only read take no memory. And glibc's aligned_alloc() cannot reuse the hole
+     * that its last block of this size left, so the heap would grow with the segments made. */
+    uint8_t *contents =
+        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (contents == MAP_FAILED)
         return -ENOMEM;
     file_header_encode(contents, &segment_kind, segments->home, &segments->blocks);
     struct io_file *file;
@@ -129,7 +133,7 @@ static int make_segment(struct segments *segments, uint64_t number)
     if (!error)
         error = io_sync(file);
     io_close(file);
-    free(contents);
+    munmap(contents, size);
 
     char path[IO_PATH_MAX];
     segments_path(segments, number, path);

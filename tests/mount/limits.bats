@@ -6,7 +6,8 @@ load helpers
 
 setup() {
     make_workspace
-    make_store -o pool=8M
+    # The daemon takes an arena for every two cores, and each keeps what it once held.
+    MALLOC_ARENA_MAX=1 make_store -o pool=8M
 }
 
 # stays_under MEBIBYTES PROGRAM TEST: runs the test, then checks the daemon's peak memory.
@@ -42,11 +43,11 @@ stays_under() {
     stays_under 192 excess Replies
 }
 
-@test "a .batch transaction of 192 MiB is run twice, under 96 MiB" {
+@test "a .batch transaction of 100 MiB is run twice, under 96 MiB" {
     stays_under 96 beyond_memory Scripts
 }
 
-@test "records of 192 MiB are written outside a transaction, under 96 MiB" {
+@test "records of 100 MiB are written outside a transaction, under 96 MiB" {
     stays_under 96 beyond_memory Streams
 }
 
@@ -58,8 +59,8 @@ stays_under() {
     stays_under 48 bad_clients Stalled
 }
 
-@test "abandoned transactions keep only the versions that they can see, under 96 MiB" {
-    stays_under 96 bad_clients Abandoned
+@test "abandoned transactions keep only the versions that they can see, under 64 MiB" {
+    stays_under 64 bad_clients Abandoned
 }
 
 @test "abandoned transactions expire, and give back the room that they took" {

@@ -75,6 +75,19 @@ TEST(a_long_snapshot_keeps_one_hot_version_of_each_key)
     fixture_free(&fixture);
 }
 
+TEST(commits_collect_hot_versions_when_nobody_else_does)
+{
+    struct fixture fixture;
+    write_all(start(&fixture), HOT_TABLE, 1);
+    struct txn *snapshot = begin(&fixture, TXN_SNAPSHOT);
+    for (uint64_t stamp = 2; stamp * DATA < 20 * MIB; stamp++) {
+        write_all(&fixture, HOT_TABLE, stamp);
+        CHECK(fixture_counter(&fixture, "hot.bytes") < 10 * MIB);
+    }
+    txn_end(snapshot);
+    fixture_free(&fixture);
+}
+
 TEST(hot_versions_of_a_young_snapshot_go_while_an_old_one_stays)
 {
     struct fixture fixture;
@@ -156,6 +169,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(old_versions_and_tombstones_go_with_their_last_snapshot),
         cmocka_unit_test(a_long_snapshot_keeps_one_hot_version_of_each_key),
+        cmocka_unit_test(commits_collect_hot_versions_when_nobody_else_does),
         cmocka_unit_test(hot_versions_of_a_young_snapshot_go_while_an_old_one_stays),
         cmocka_unit_test(bulk_versions_in_a_checkpoint_go_after_a_restart),
         cmocka_unit_test(the_registry_stays_small_beside_a_long_snapshot),

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from errno import ECANCELED, ENOENT
 
 from neighbour import NeighbourCase
 from support import MIB, begin, counter, get, main, noise, put, wait_until
@@ -37,7 +38,7 @@ class Abandoned(NeighbourCase):
             put(f"{table}/f", b"first\n")
         view = begin("timeout 0")
         self.ask("begin", "get hot/f", "get bulk/f")
-        for _ in range(150):
+        for _ in range(80):  # more than the cap on the daemon's memory
             put("hot/f", record)
         self.others_can_work()
         self.assertEqual(get(f"{view}/hot/f"), b"first\n")
@@ -45,8 +46,17 @@ class Abandoned(NeighbourCase):
 
 
 class Expiring(NeighbourCase):
+    def leave_a_view(self):
+        """On a slow machine the view may expire before it is written."""
+        try:
+            put(f"{begin()}/hot/f", bytes(MIB))
+        except OSError as error:
+            self.assertIn(error.errno, (ECANCELED, ENOENT))
+            return False
+        return True
+
     def test_views_and_handles(self):
-        put(f"{begin()}/hot/f", bytes(MIB))
+        wait_until(self.leave_a_view)
         self.ask("begin", f"put bulk/f {'x' * 100_000}")
         self.connect().write(b"begin\nputn hot/g 200000\n" + bytes(100_000))
         self.connect().write(b"begin exclusive\nput hot/h 1\nput hot/")

@@ -9,7 +9,7 @@ from support import (MIB, begin, committed, control, counter, elsewhere, killed_
                      put, wait_until, write_all)
 
 PIECE = noise(MIB + 1)
-PIECES = 192
+PIECES = 100  # more than the cap on the daemon's memory
 NODES_KEPT = 32768
 
 
@@ -69,9 +69,9 @@ class Streams(LargeCase):
     def test_appends(self):
         put("bulk/f", b"old")
         descriptor = self.open("bulk/f", os.O_WRONLY | os.O_APPEND)
-        self.stream(descriptor, PIECES // 2)
+        self.stream(descriptor)
         self.close(descriptor)
-        self.holds_stream("bulk/f", PIECES // 2, start=3)
+        self.holds_stream("bulk/f", start=3)
 
     def test_a_file_without_a_name(self):
         put("bulk/f", b"old")
