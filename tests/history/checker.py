@@ -5,10 +5,11 @@ moment must have come before another. A cycle is then a contradiction. README.md
 """
 
 import bisect
+import collections
 
 from anomaly import Anomaly
 from graph import Graph
-from history import COMMITTED, READ_COMMITTED, SERIALIZABLE
+from history import COMMITTED, READ_COMMITTED, SERIALIZABLE, UNKNOWN
 from versions import Versions
 
 
@@ -39,7 +40,7 @@ def gather_versions(history):
     for versions in lists.values():
         versions.keep_only(committed)
         versions.check_branches()
-    return lists.values()
+    return lists.values(), committed
 
 
 def write_edges(versions):
@@ -63,16 +64,31 @@ def anti_edges(versions):
                 yield start(reader), commit(writer)
 
 
-def time_edges(history):
-    """A chain of the moments at which transactions ended saves an edge for every pair."""
-    ends = sorted({transaction.ended for transaction in history})
-    for earlier, later in zip(ends, ends[1:]):
-        yield (None, earlier), (None, later)
-    for transaction in history:
-        yield commit(transaction), (None, transaction.ended)
-        count = bisect.bisect_left(ends, transaction.began)
+def clock_edges(clock, earlier, later):
+    """Puts the commit of each transaction in `earlier` before the nodes in `later` that began after
+    its end. A chain of the moments at which they ended saves an edge for every pair."""
+    ends = sorted({transaction.ended for transaction in earlier})
+    for one, following in zip(ends, ends[1:]):
+        yield (None, (clock, one)), (None, (clock, following))
+    for transaction in earlier:
+        yield commit(transaction), (None, (clock, transaction.ended))
+    for node in later:
+        count = bisect.bisect_left(ends, node[0].began)
         if count:
-            yield (None, ends[count - 1]), start(transaction)
+            yield (None, (clock, ends[count - 1])), node
+
+
+def time_edges(history, committed):
+    """In a cluster, real time binds the commits that write, and the starts on one mount."""
+    by_mount = collections.defaultdict(list)
+    for transaction in history:
+        by_mount[transaction.mount].append(transaction)
+    starts = [*map(start, by_mount.pop("", ()))]
+    writes = [commit(txn) for txn in history if txn.mount and txn in committed and txn.appends()]
+    yield from clock_edges("", history, starts + writes)
+    for mount, local in by_mount.items():
+        known = [transaction for transaction in local if transaction.outcome != UNKNOWN]
+        yield from clock_edges(mount, known, map(start, local))
 
 
 def name_of(kinds):
@@ -92,7 +108,7 @@ def reject_cycles(graph):
 
 def check(history):
     """Raises an Anomaly unless the history is sound."""
-    lists = gather_versions(history)
+    lists, committed = gather_versions(history)
     graph = Graph()
     for transaction in history:
         if start(transaction) != commit(transaction):
@@ -103,6 +119,6 @@ def check(history):
             for source, target in edges_of(versions):
                 graph.add(source, target, kind)
         reject_cycles(graph)
-    for source, target in time_edges(history):
+    for source, target in time_edges(history, committed):
         graph.add(source, target, "time")
     reject_cycles(graph)

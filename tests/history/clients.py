@@ -15,13 +15,16 @@ PLAIN_PAUSE_SECONDS = 0.01
 
 
 class Client:
+    share_of_writers = 0.8
+
     def __init__(self, mount, lists, random, history):
         self.mount, self.lists, self.random, self.history = mount, lists, random, history
         self.transaction = None
 
     def transact(self, name, level):
         """Adds a transaction to the history. Errors other than a refusal are passed on."""
-        self.transaction = Transaction(name, level, ABORTED, time.monotonic_ns())
+        self.transaction = Transaction(name, level, ABORTED, time.monotonic_ns(),
+                                       mount=self.mount.name)
         try:
             self.run()
         except OSError as error:
@@ -40,7 +43,7 @@ class Client:
 
     def plan(self):
         """Gives (key, whether to append) for each step."""
-        writes = self.chance(0.8)
+        writes = self.chance(self.share_of_writers)
         appends = [writes and self.chance(0.5) for _ in range(self.random.randint(1, STEPS_MAX))]
         return [(self.lists.pick(self.random, appending), appending) for appending in appends]
 
@@ -90,9 +93,12 @@ class ViewClient(Client):
         if appending and self.chance(0.5):
             self.mount.put(path, encode(key, [self.note_append(key)]), os.O_APPEND)
             return
-        elements = self.note_read(key, self.mount.get(path))
+        elements = self.note_read(key, self.read(path))
         if appending:
             self.mount.put(path, encode(key, [*elements, self.note_append(key)]))
+
+    def read(self, path):
+        return self.mount.get(path)
 
 
 def ask(handle, lines):

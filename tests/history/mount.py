@@ -12,10 +12,11 @@ class Mount:
     """Paths start from a descriptor of the root. After a kill they then give an error, and do not
     lead to the empty folder below or to the next daemon."""
 
-    def __init__(self, command, folder):
-        self.folder = folder
+    def __init__(self, command, folder, name="", log=None):
+        """Only the mounts of a cluster have a name."""
+        self.folder, self.name = folder, name
         self.killed = False
-        self.daemon = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+        self.daemon = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=log)
         while not os.path.exists(f"{folder}/.stats"):
             assert self.daemon.poll() is None, "the daemon did not start"
             time.sleep(0.005)
@@ -61,4 +62,5 @@ class Mount:
 
     def counters(self):
         lines = self.get(".stats").decode().splitlines()
-        return {name: int(value) for name, value in map(str.split, lines) if value.isdigit()}
+        return {name: int(value) if value.isdigit() else value
+                for name, value in map(str.split, lines)}

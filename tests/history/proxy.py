@@ -9,6 +9,7 @@ connection to the control port takes one line, and answers with the number of re
     drop TEXT [THEN]  the next request that puts a key with TEXT in it reaches etcd, but its reply
                       is lost with the connection. THEN, `blackhole` or `refuse`, follows at once
     hold TEXT [THEN]  likewise, but the request is kept from etcd
+    spare COUNT       lets that many such requests pass first
     release           delivers the requests that were kept, and waits for etcd's replies
     count             does nothing
 """
@@ -130,7 +131,7 @@ class Proxy:
         self.changed = threading.Condition()
         self.listeners, self.links, self.held = [], set(), []
         self.stalls = self.trap = None
-        self.caught = 0
+        self.caught = self.spared = 0
         self.heal()
 
     def heal(self):
@@ -157,6 +158,10 @@ class Proxy:
     def hold(self, text, then="count"):
         with self.changed:
             self.trap = text.encode(), True, getattr(self, then)
+
+    def spare(self, count):
+        with self.changed:
+            self.spared = int(count)
 
     def release(self):
         with self.changed:
@@ -197,6 +202,9 @@ class Proxy:
                 return True
             text, holds, then = self.trap
             if not any(text in key for key in keys_put(json.loads(body))):
+                return True
+            if self.spared:
+                self.spared -= 1
                 return True
             self.trap = None
             if holds:

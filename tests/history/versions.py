@@ -78,9 +78,10 @@ class Versions:
         return element == version
 
     def latest_readers(self):
-        """Gives each list that was read, with the last transaction to begin that read it."""
+        """Gives each list that was read, with the last transaction on each mount that read it."""
         in_order = sorted(self.reads, key=lambda read: read[0].began)
-        return {elements: reader for reader, elements in in_order}.items()
+        return {(elements, reader.mount): (elements, reader)
+                for reader, elements in in_order}.values()
 
     def overwritten(self):
         """Gives (earlier, later) for the commits that a read did not find although they had ended
@@ -88,7 +89,7 @@ class Versions:
         for elements, reader in self.latest_readers():
             found = self.writer[elements[-1]] if elements else None
             for missed, own in self.appended.items():
-                if missed.ended >= reader.began or own[0] in elements:
+                if not reader.must_see(missed) or own[0] in elements:
                     continue
                 if (not self.may_branch or not found or found.ended < missed.began
                         or self.descends_from(own[0], elements[-1])):

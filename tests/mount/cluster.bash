@@ -251,7 +251,7 @@ assert_same() {
     expected=$(describe_member "$1")
     for name in "${@:2}"; do
         diff <(echo "$expected") <(describe_member "$name") | head -n 20 > "$WORK/difference"
-        [[ ! -s $WORK/difference ]] || fail "$name differs from $1: $(< "$WORK/difference")" || return
+        [[ ! -s $WORK/difference ]] || fail "$name is unlike $1: $(< "$WORK/difference")" || return
     done
 }
 

@@ -372,7 +372,7 @@ assert_fails_with() {
         [ENOENT]='No such file or directory' [ENOSPC]='No space left on device'
         [ENOTDIR]='Not a directory' [ENOTEMPTY]='Directory not empty'
         [EPERM]='Operation not permitted' [EROFS]='Read-only file system'
-        [EXDEV]='Invalid cross-device link'
+        [ETIMEDOUT]='Connection timed out' [EXDEV]='Invalid cross-device link'
     )
     if printed=$("${@:2}" 2>&1); then
         fail "succeeded instead of giving $1: ${*:2}"
