@@ -1,5 +1,5 @@
 AM_CPPFLAGS = -I$(top_srcdir) -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=312 \
-	$(CORE_CFLAGS) $(FUSE_CFLAGS) $(JANSSON_CFLAGS) $(CMOCKA_CFLAGS) \
+	$(CORE_CFLAGS) $(FUSE_CFLAGS) $(JANSSON_CFLAGS) $(CURL_CFLAGS) $(CMOCKA_CFLAGS) \
 	$(LIBPQ_CFLAGS) $(ROCKSDB_CFLAGS) $(LMDB_CFLAGS)
 AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
 	$(WERROR_CFLAGS)
@@ -29,6 +29,7 @@ include feed/local.am
 include txn/local.am
 include recovery/local.am
 include backup/local.am
+include cluster/local.am
 include fs/local.am
 include check/local.am
 include cli/local.am

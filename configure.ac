@@ -34,6 +34,8 @@ TANDEMFS_NEED([XXHASH], [libxxhash], [libxxhash-dev])
 TANDEMFS_NEED([SQLITE], [sqlite3], [libsqlite3-dev])
 TANDEMFS_NEED([URCU], [liburcu-bp], [liburcu-dev])
 TANDEMFS_NEED([JANSSON], [jansson >= 2.14], [libjansson-dev])
+dnl Only its header is used: a mount with etcd= loads the library.
+TANDEMFS_NEED([CURL], [libcurl >= 7.66], [libcurl4-openssl-dev])
 TANDEMFS_NEED([LUA], [lua5.4], [liblua5.4-dev])
 TANDEMFS_NEED([CMOCKA], [cmocka], [libcmocka-dev])
 

@@ -131,6 +131,32 @@ int io_remove(struct io *io, const char *path)
     return error == -ENOENT ? error : checked(io, error, "remove", path);
 }
 
+struct folder_walk {
+    struct io *io;
+    const char *path;
+};
+
+static int remove_within(void *context, const char *name)
+{
+    struct folder_walk *folder = context;
+    char path[2 * IO_PATH_MAX];
+    if (snprintf(path, sizeof path, "%s/%s", folder->path, name) >= (int)sizeof path)
+        return -ENAMETOOLONG;
+    return io_remove_tree(folder->io, path);
+}
+
+int io_remove_tree(struct io *io, const char *path)
+{
+    int error = io->ops->remove(io, path);
+    if (error == -EISDIR) {
+        error = io_list(io, path, remove_within, &(struct folder_walk){io, path});
+        if (error)
+            return error;
+        error = io->ops->remove_folder(io, path);
+    }
+    return error == -ENOENT ? 0 : checked(io, error, "remove", path);
+}
+
 int io_lock(struct io *io)
 {
     int error = io->ops->lock(io);

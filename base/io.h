@@ -72,6 +72,7 @@ struct io_ops {
     int (*list)(struct io *io, const char *path, io_name_visitor *visit, void *context);
     int (*rename)(struct io *io, const char *from, const char *to);
     int (*remove)(struct io *io, const char *path);
+    int (*remove_folder)(struct io *io, const char *path); /* if `remove` gives -EISDIR for one */
     int (*lock)(struct io *io);
     int (*space)(struct io *io, uint64_t *total, uint64_t *available);
 };
@@ -103,6 +104,8 @@ MUST_CHECK int io_sync_folder(struct io *io, const char *path);
 MUST_CHECK int io_list(struct io *io, const char *path, io_name_visitor *visit, void *context);
 MUST_CHECK int io_rename(struct io *io, const char *from, const char *to);
 int io_remove(struct io *io, const char *path);
+/* Removes a file, or a folder with all in it. A missing one is no error. */
+MUST_CHECK int io_remove_tree(struct io *io, const char *path);
 /* Claims the store for as long as `io` lives. Returns -EBUSY if somebody else has. */
 MUST_CHECK int io_lock(struct io *io);
 MUST_CHECK int io_space(struct io *io, uint64_t *total, uint64_t *available);

@@ -287,6 +287,11 @@ static int remove_file(struct io *io, const char *path)
     return status_of(unlinkat(linux_io(io)->folder, path, 0));
 }
 
+static int remove_folder(struct io *io, const char *path)
+{
+    return status_of(unlinkat(linux_io(io)->folder, path, AT_REMOVEDIR));
+}
+
 static int lock_store(struct io *io)
 {
     int error = status_of(flock(linux_io(io)->folder, LOCK_EX | LOCK_NB));
@@ -316,6 +321,7 @@ static const struct io_ops linux_ops = {
     .list = list_folder,
     .rename = rename_file,
     .remove = remove_file,
+    .remove_folder = remove_folder,
     .lock = lock_store,
     .space = measure_disk,
 };

@@ -10,6 +10,7 @@
 #include "cli/message.h"
 #include "cli/mount_options.h"
 #include "cli/mounts.h"
+#include "cluster/membership.h"
 
 /* How long to wait for a daemon that has lost its mount to let go of the store. */
 #define WAIT_LIMIT (30 * SECOND)
@@ -42,6 +43,8 @@ static int read_arguments(int argc, char **argv, struct launch *launch)
         else if (mount_options_parse(optarg, &launch->options, &launch->kernel_options))
             return -EINVAL;
     }
+    if (!option)
+        option = mount_options_finish(&launch->options);
     return option ? option : command_expect_operands(argc, argv, 2);
 }
 
@@ -115,13 +118,15 @@ static void announce_ready(void *context)
     background_detach(&launch->background);
 }
 
-/* Holds the lock that daemons take on the folder, in case another has just opened the store. */
+/* Holds the lock that daemons take on the folder, in case another has just opened the store.
+ * A member stays, since its cluster may count on it. */
 static void remove_unused_store(const char *store)
 {
     int folder = open(store, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (folder < 0)
         return;
-    if (flock(folder, LOCK_EX | LOCK_NB) == 0 && folders_clear(store))
+    if (flock(folder, LOCK_EX | LOCK_NB) == 0 && faccessat(folder, MEMBERSHIP_PATH, F_OK, 0) < 0 &&
+        folders_clear(store))
         message_print("an unused store is left in %s", store);
     close(folder);
 }
@@ -218,6 +223,11 @@ const struct command mount_command = {
             "  sync=MILLISECONDS      it returns at once; a crash loses at most that much time\n"
             "  ro                     read-only\n"
             "  allow_other            let other users in, subject to file permissions\n"
+            "  etcd=URL[+URL...]      replicate through this etcd, with the daemons of\n"
+            "  cluster=NAME           that name; an empty STORE joins them\n"
+            "  etcd_ca=FILE, etcd_cert=FILE, etcd_key=FILE    for TLS\n"
+            "  etcd_lease=SECONDS     how long a silent primary keeps the lead (default 5)\n"
+            "  etcd_log=SIZE          the most log to keep in etcd (default 256M)\n"
             "  noexec, nofail, ...    the usual options of mount(8) and fstab\n"
             "\n"
             "A SIZE is bytes, or ends in K, M, G or T. In /etc/fstab the type is fuse.tandemfs.\n",

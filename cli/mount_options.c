@@ -5,6 +5,7 @@
 
 #include "cli/message.h"
 #include "cli/parse.h"
+#include "cli/path.h"
 
 #define DEFAULT_POOL (256 * MIB)
 #define LEAST_POOL (8 * MIB)
@@ -14,7 +15,13 @@
 #define MOST_SPILL GIB
 #define LEAST_CHANGES (64 * KIB)
 #define MOST_CHANGES (64 * GIB)
+#define DEFAULT_ETCD_LOG (256 * MIB)
+#define LEAST_ETCD_LOG MIB
+#define MOST_ETCD_LOG (64 * GIB)
 enum {
+    DEFAULT_LEASE_SECONDS = 5,
+    LEAST_LEASE_SECONDS = 2,
+    MOST_LEASE_SECONDS = 60,
     DEFAULT_TXN_TIMEOUT_SECONDS = 300,
     MOST_SYNC_MILLISECONDS = 60 * 1000,
 };
@@ -126,13 +133,102 @@ static int set_sync(const char *value, struct daemon_options *options)
     return 0;
 }
 
+static bool is_url(const char *text, size_t size)
+{
+    size_t scheme = strncmp(text, "http://", strlen("http://")) == 0     ? strlen("http://")
+                    : strncmp(text, "https://", strlen("https://")) == 0 ? strlen("https://")
+                                                                         : size;
+    return scheme < size && text[scheme] != '/' && strcspn(text, " \t\n@?#") >= size;
+}
+
+static int set_etcd(const char *value, struct daemon_options *options)
+{
+    size_t count = 0;
+    for (const char *url = value;; url++) {
+        size_t size = strcspn(url, "+");
+        if (!is_url(url, size) || ++count > CLUSTER_URLS_MAX)
+            return MESSAGE_REFUSE(-EINVAL,
+                                  "etcd=%s: give up to %d URLs such as https://HOST:2379, with + "
+                                  "between them",
+                                  value, CLUSTER_URLS_MAX);
+        url += size;
+        if (!*url)
+            break;
+    }
+    options->cluster.urls = value;
+    return 0;
+}
+
+static int set_cluster(const char *value, struct daemon_options *options)
+{
+    if (!*value || strlen(value) > CLUSTER_NAME_MAX || fnmatch("*[!A-Za-z0-9._-]*", value, 0) == 0)
+        return MESSAGE_REFUSE(-EINVAL, "cluster=%s: give up to %d letters, digits, '.', '_' or '-'",
+                              value, CLUSTER_NAME_MAX);
+    options->cluster.name = value;
+    return 0;
+}
+
+/* The daemon leaves its working folder, and reads the file again for each connection. */
+static int set_file(const char *option, const char *value, char path[PATH_MAX])
+{
+    char folder[PATH_MAX];
+    int error = access(value, R_OK) < 0         ? last_error()
+                : value[0] == '/'               ? path_copy(path, value)
+                : getcwd(folder, sizeof folder) ? path_join(path, folder, value)
+                                                : last_error();
+    return error ? MESSAGE_FAIL(error, "%s=%s: cannot read it", option, value) : 0;
+}
+
+static int set_etcd_ca(const char *value, struct daemon_options *options)
+{
+    return set_file("etcd_ca", value, options->cluster.ca);
+}
+
+static int set_etcd_cert(const char *value, struct daemon_options *options)
+{
+    return set_file("etcd_cert", value, options->cluster.certificate);
+}
+
+static int set_etcd_key(const char *value, struct daemon_options *options)
+{
+    return set_file("etcd_key", value, options->cluster.key);
+}
+
+static int set_etcd_lease(const char *value, struct daemon_options *options)
+{
+    if (parse_number(value, LEAST_LEASE_SECONDS, MOST_LEASE_SECONDS,
+                     &options->cluster.lease_seconds))
+        return MESSAGE_REFUSE(-EINVAL, "etcd_lease=%s: give whole seconds from %d to %d", value,
+                              LEAST_LEASE_SECONDS, MOST_LEASE_SECONDS);
+    return 0;
+}
+
+static int set_etcd_log(const char *value, struct daemon_options *options)
+{
+    if (parse_size(value, LEAST_ETCD_LOG, &options->cluster.log_bytes) ||
+        options->cluster.log_bytes > MOST_ETCD_LOG)
+        return MESSAGE_REFUSE(-EINVAL, "etcd_log=%s: give a size from 1M to 64G", value);
+    return 0;
+}
+
 static const struct {
     const char *prefix;
     int (*set)(const char *value, struct daemon_options *options);
 } with_values[] = {
-    {"pool=", set_pool},       {"hot_max=", set_hot_max},         {"checkpoint=", set_checkpoint},
-    {"spill=", set_spill},     {"txn_timeout=", set_txn_timeout}, {"sync=", set_sync},
+    {"pool=", set_pool},
+    {"hot_max=", set_hot_max},
+    {"checkpoint=", set_checkpoint},
+    {"spill=", set_spill},
+    {"txn_timeout=", set_txn_timeout},
+    {"sync=", set_sync},
     {"changes=", set_changes},
+    {"etcd=", set_etcd},
+    {"cluster=", set_cluster},
+    {"etcd_ca=", set_etcd_ca},
+    {"etcd_cert=", set_etcd_cert},
+    {"etcd_key=", set_etcd_key},
+    {"etcd_lease=", set_etcd_lease},
+    {"etcd_log=", set_etcd_log},
 };
 
 static int apply(const char *word, struct daemon_options *options, struct buffer *kernel_options)
@@ -170,4 +266,34 @@ int mount_options_parse(char *list, struct daemon_options *options, struct buffe
     while (list && !error)
         error = apply(strsep(&list, ","), options, kernel_options);
     return error;
+}
+
+static const char *cluster_fault(const struct daemon_options *options)
+{
+    const struct cluster_options *cluster = &options->cluster;
+    bool has_tls = cluster->ca[0] || cluster->certificate[0] || cluster->key[0];
+    if (!cluster->urls)
+        return cluster->name || has_tls || cluster->lease_seconds || cluster->log_bytes
+                   ? "the options of a cluster need etcd=URL"
+                   : NULL;
+    if (!cluster->name)
+        return "etcd= needs cluster=NAME";
+    if (!cluster->certificate[0] != !cluster->key[0])
+        return "etcd_cert= and etcd_key= go together";
+    if (has_tls && strstr(cluster->urls, "http://"))
+        return "etcd_ca=, etcd_cert= and etcd_key= need URLs that start with https://";
+    return options->sync_milliseconds ? "a cluster's commits are durable when they return, so "
+                                        "sync=MILLISECONDS cannot go with etcd="
+                                      : NULL;
+}
+
+int mount_options_finish(struct daemon_options *options)
+{
+    struct cluster_options *cluster = &options->cluster;
+    if (cluster_fault(options))
+        return MESSAGE_REFUSE(-EINVAL, "%s", cluster_fault(options));
+    cluster->lease_seconds =
+        cluster->lease_seconds ? cluster->lease_seconds : DEFAULT_LEASE_SECONDS;
+    cluster->log_bytes = cluster->log_bytes ? cluster->log_bytes : DEFAULT_ETCD_LOG;
+    return 0;
 }

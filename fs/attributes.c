@@ -99,8 +99,8 @@ static int change_uncommitted(struct op *op, struct node *node, struct record_ha
                               struct file *file, const struct attribute_change *change)
 {
     bool named = node->file->state != FILE_DETACHED;
-    int error = 0;
-    if (change->fields & FUSE_SET_ATTR_SIZE)
+    int error = handle && handle->spoiled == -EROFS ? -EROFS : 0;
+    if (!error && change->fields & FUSE_SET_ATTR_SIZE)
         error = named ? content_check(op->tree, node->folder.table, change->values.size, 0)
                 : change->values.size > BULK_RECORD_MAX ? -EFBIG
                                                         : 0;

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/io_linux.h"
+#include "cluster/membership.h"
 #include "fs/handlers.h"
 #include "fs/workers.h"
 
@@ -31,9 +32,9 @@ static uint64_t changes_bytes(const struct daemon_options *options, struct io *i
     return io_space(io, &total, &available) || !total ? usual : min_u64(usual, total / DISK_SHARE);
 }
 
-static int open_store(const struct daemon_options *options, struct io *io, struct store **store)
+static struct store_options store_options(const struct daemon_options *options, struct io *io)
 {
-    struct store_options store_options = {
+    return (struct store_options){
         .pool_bytes = options->pool_bytes,
         .hot_max_bytes = options->hot_max_bytes,
         .uncommitted_max_bytes = uncommitted_limit(),
@@ -44,14 +45,31 @@ static int open_store(const struct daemon_options *options, struct io *io, struc
         .check_hot = tree_check_hot,
         .must_exist = options->read_only,
     };
+}
+
+static int lock_store(const struct daemon_options *options, struct io *io)
+{
     int error;
     do
-        error = store_open(io, &store_options, store);
+        error = io_lock(io);
     while (error == -EBUSY && options->store_in_use(options->context));
     if (error == -EBUSY)
         report(&options->reporter, REPORT_ERROR,
                "the store %s is in use by another process; unmount it there first", options->store);
-    else if (error == -ENOMEM)
+    return error;
+}
+
+static int open_store(const struct daemon_options *options, struct io *io, struct store **store,
+                      struct cluster **cluster)
+{
+    struct cluster_setup setup = {options->cluster, store_options(options, io), options->mountpoint,
+                                  !options->read_only, fs_furnish};
+    int error = options->cluster.urls ? cluster_open(&setup, io, cluster) : membership_refuse(io);
+    if (!error && *cluster)
+        *store = cluster_store(*cluster);
+    else if (!error)
+        error = store_open(io, &setup.store, store);
+    if (error == -ENOMEM)
         report(&options->reporter, REPORT_ERROR, "there is not enough memory to open the store %s",
                options->store);
     return error;
@@ -114,6 +132,9 @@ static int serve(struct fs *fs, const sigset_t *signals, bool *unmounted)
         {.fd = eventfd(0, EFD_CLOEXEC), .events = POLLIN},
     };
     int error = events[0].fd < 0 || events[1].fd < 0 ? last_error() : fs_start_sweeps(fs);
+    struct cluster_host host = upheaval_host(fs);
+    if (!error && fs->cluster)
+        error = cluster_start(fs->cluster, &host);
     if (!error)
         error = workers_start(fs, events[1].fd);
     if (error) {
@@ -126,8 +147,11 @@ static int serve(struct fs *fs, const sigset_t *signals, bool *unmounted)
         while (poll(events, COUNT_OF(events), -1) <= 0)
             continue;
         *unmounted = events[1].revents;
-        workers_stop(fs);
     }
+    if (fs->cluster)
+        cluster_stop(fs->cluster);
+    if (!error)
+        workers_stop(fs);
     fs_wind_down(fs);
     for (size_t i = 0; i < COUNT_OF(events); i++) {
         if (events[i].fd >= 0)
@@ -136,7 +160,8 @@ static int serve(struct fs *fs, const sigset_t *signals, bool *unmounted)
     return error;
 }
 
-static int run_on(const struct daemon_options *options, struct store *store)
+static int run_on(const struct daemon_options *options, struct store *store,
+                  struct cluster *cluster)
 {
     sigset_t signals;
     sigemptyset(&signals);
@@ -147,7 +172,7 @@ static int run_on(const struct daemon_options *options, struct store *store)
 
     struct fs *fs = calloc(1, sizeof *fs);
     bool unmounted = false;
-    int error = fs ? fs_init(fs, options, store) : -ENOMEM;
+    int error = fs ? fs_init(fs, options, store, cluster) : -ENOMEM;
     if (error)
         report(&options->reporter, REPORT_ERROR, "cannot set up the root folder of %s: %s",
                options->store, error_text(error));
@@ -180,14 +205,17 @@ int daemon_run(const struct daemon_options *options)
         mallopt(M_ARENA_MAX, (int)max_u64(sysconf(_SC_NPROCESSORS_ONLN) / 2, 1));
     struct io *io = NULL;
     struct store *store = NULL;
+    struct cluster *cluster = NULL;
     int error = io_linux_open(options->store, options->reporter, &io);
     if (!error) {
         io->before_wait = workers_expect_wait;
-        error = open_store(options, io, &store);
+        error = lock_store(options, io);
     }
+    if (!error)
+        error = open_store(options, io, &store, &cluster);
     if (!error) {
-        error = run_on(options, store);
-        int close_error = store_close(store);
+        error = run_on(options, store, cluster);
+        int close_error = cluster ? cluster_close(cluster) : store_close(store);
         error = error ? error : close_error;
     }
     io_linux_close(io);

@@ -1,7 +1,7 @@
 /* The process that serves one mount. */
 #pragma once
 
-#include "base/report.h"
+#include "cluster/cluster.h"
 
 #define DAEMON_DEFAULT_CHANGES UINT64_MAX
 
@@ -17,6 +17,7 @@ struct daemon_options {
     uint32_t txn_timeout_seconds; /* 0 is never */
     bool read_only;
     bool allow_other;
+    struct cluster_options cluster;
     const char *kernel_options; /* more options for libfuse, with commas between them; or NULL */
 
     struct reporter reporter;

@@ -72,6 +72,7 @@ int file_remember(struct file *file, struct tree *tree, uint64_t table, const st
         return error;
     tree_end(&file->snapshot);
     file->snapshot = snapshot;
+    file->is_stale = false;
     file->table = table;
     file->entry = *entry;
     return 0;
@@ -117,6 +118,8 @@ static int copy_into(struct file *file, struct original source)
 
 int file_copy(struct file *file, struct file *source, uint64_t start)
 {
+    if (source->is_stale)
+        return -ESTALE;
     return copy_into(file, (struct original){&source->draft, &source->snapshot, source->table,
                                              &source->entry, start});
 }
@@ -155,6 +158,21 @@ void file_forget_changes(struct file *file)
     file->commit_by = 0;
 }
 
+/* A stored file gets its snapshot back at the next access, if the store still has the record. */
+void file_survive(struct file *file, enum upheaval upheaval)
+{
+    if (!file || upheaval == UPHEAVAL_STORE_BACK)
+        return;
+    if (file->state == FILE_NEW)
+        file->state = FILE_DETACHED;
+    file->is_stale |= file->state == FILE_DETACHED && file->draft.active;
+    file_forget_changes(file);
+    if (upheaval == UPHEAVAL_STORE_GOES) {
+        file->is_stale |= file->snapshot.txn != NULL;
+        tree_end(&file->snapshot);
+    }
+}
+
 struct attributes file_attributes(const struct file *file)
 {
     struct attributes attributes = file->entry.attributes;
@@ -165,6 +183,8 @@ struct attributes file_attributes(const struct file *file)
 
 int file_read(struct file *file, uint64_t offset, size_t size, struct buffer *out)
 {
+    if (file->is_stale)
+        return -ESTALE;
     uint64_t end = draft_size(&file->draft, file->entry.attributes.size);
     size = min_u64(size, max_u64(end, offset) - offset);
     if (size == 0)

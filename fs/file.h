@@ -25,6 +25,7 @@ struct file {
     uint64_t table;
     struct entry entry;   /* as last seen in the store, without the draft */
     struct tree snapshot; /* keeps that entry's chunks readable */
+    bool is_stale;        /* its bytes went in an upheaval, so using them gives -ESTALE */
 
     /* What is not committed yet. In a transaction only a detached file has any. */
     struct draft draft;
@@ -59,6 +60,8 @@ MUST_CHECK int file_copy(struct file *file, struct file *source, uint64_t start)
 void file_book(struct file *file, uint64_t *ledger);
 bool file_has_changes(const struct file *file);
 void file_forget_changes(struct file *file);
+/* Drops what it cannot keep. Accepts NULL. */
+void file_survive(struct file *file, enum upheaval upheaval);
 /* The attributes with the changes that are not committed yet. */
 struct attributes file_attributes(const struct file *file);
 

@@ -7,36 +7,58 @@
 
 #define SWEEP_PAUSE (100 * MILLISECOND)
 
-static int ensure_root(struct fs *fs)
+static int ensure_root(struct manager *manager, bool with_procs)
 {
     struct tree tree;
-    int error = tree_begin(&tree, fs->manager, TXN_ALONE, TXN_SNAPSHOT);
+    int error = tree_begin(&tree, manager, TXN_ALONE, TXN_SNAPSHOT);
     if (!error)
-        error = tree_ensure_root(&tree, fs->owner);
-    if (!error && !fs->options->read_only)
+        error = tree_ensure_root(&tree, (struct owner){geteuid(), getegid()});
+    if (!error && with_procs)
         error = tree_ensure_procs(&tree);
     if (!error)
         error = tree_commit(&tree);
     if (!error)
-        error = pipeline_wait(&fs->manager->pipeline, txn_anchor(tree.txn));
+        error = pipeline_wait(&manager->pipeline, txn_anchor(tree.txn));
     tree_end(&tree);
     return error;
+}
+
+int fs_furnish(struct manager *manager)
+{
+    return ensure_root(manager, true);
 }
 
 static void sweep_transactions(void *context)
 {
     struct fs *fs = context;
-    views_sweep(&fs->views);
+    turnstile_enter(&fs->turnstile);
+    views_expire(&fs->views);
     batch_files_sweep(fs);
+    turnstile_leave(&fs->turnstile);
+    views_prune(&fs->views);
 }
 
 static void sweep_records(void *context)
 {
-    record_sweep(context);
+    struct fs *fs = context;
+    turnstile_enter(&fs->turnstile);
+    record_sweep(fs);
+    turnstile_leave(&fs->turnstile);
 }
 
-int fs_init(struct fs *fs, const struct daemon_options *options, struct store *store)
+static void sweep_indexes(void *context)
 {
+    struct fs *fs = context;
+    turnstile_enter(&fs->turnstile);
+    indexes_resume(fs);
+    turnstile_leave(&fs->turnstile);
+}
+
+int fs_init(struct fs *fs, const struct daemon_options *options, struct store *store,
+            struct cluster *cluster)
+{
+    fs->cluster = cluster;
+    turnstile_init(&fs->turnstile, cluster);
     fs->options = options;
     fs->store = store;
     fs->manager = store_manager(store);
@@ -55,7 +77,7 @@ int fs_init(struct fs *fs, const struct daemon_options *options, struct store *s
     fs->outside->owner = fs->owner.uid;
     fs->root->lookups = 1;
     int error = procs_open(PROC_LIMITS, &fs->procs);
-    return error ? error : ensure_root(fs);
+    return error || cluster ? error : ensure_root(fs->manager, !options->read_only);
 }
 
 /* Two threads, since the one for records may wait at the gate for a view that has to expire. */
@@ -64,7 +86,7 @@ int fs_start_sweeps(struct fs *fs)
     int error =
         ticker_start(&fs->transaction_sweeper, "expirer", SWEEP_PAUSE, sweep_transactions, fs);
     if (!error && !fs->options->read_only)
-        error = ticker_start(&fs->indexer, "indexer", SWEEP_PAUSE, indexes_resume, fs);
+        error = ticker_start(&fs->indexer, "indexer", SWEEP_PAUSE, sweep_indexes, fs);
     return error ? error
                  : ticker_start(&fs->record_sweeper, "drafts", SWEEP_PAUSE, sweep_records, fs);
 }

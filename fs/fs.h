@@ -1,7 +1,7 @@
 /* What all parts of a mount share.
  *
- * Lock order: the gate; a view's mutex; the mutex of `outside`; the commit latch; and last `mutex`
- * or that of `views`. */
+ * Lock order: the turnstile; the gate; a view's mutex; the mutex of `outside`; the commit latch;
+ * and last `mutex` or that of `views`. */
 #pragma once
 
 #include <fuse_lowlevel.h>
@@ -13,6 +13,8 @@
 #include "fs/latency.h"
 #include "fs/order.h"
 #include "fs/procs/procs.h"
+#include "fs/turnstile.h"
+#include "fs/upheaval.h"
 #include "fs/views.h"
 #include "recovery/store.h"
 
@@ -20,6 +22,9 @@ struct fs {
     const struct daemon_options *options;
     struct store *store;
     struct manager *manager;
+    struct cluster *cluster; /* or NULL */
+    struct turnstile turnstile;
+    _Atomic bool winding_up; /* for a handover, so no record is opened for writing */
     struct fuse_session *session;
     struct workers *workers;
     struct owner owner; /* the daemon's */
@@ -51,8 +56,17 @@ struct fs {
     struct list loose_nodes; /* those that are in no view's table */
 };
 
+static inline bool fs_is_read_only(const struct fs *fs)
+{
+    return fs->options->read_only || fs->manager->is_replica;
+}
+
+/* Commits what every mount expects of a store, where that is missing. */
+MUST_CHECK int fs_furnish(struct manager *manager);
+
 /* `fs` is zeroed. Call fs_destroy() afterwards, whatever this returns. */
-MUST_CHECK int fs_init(struct fs *fs, const struct daemon_options *options, struct store *store);
+MUST_CHECK int fs_init(struct fs *fs, const struct daemon_options *options, struct store *store,
+                       struct cluster *cluster);
 /* Needs `session`. */
 MUST_CHECK int fs_start_sweeps(struct fs *fs);
 /* Once no worker runs: stops the sweeps, and waits for the replies that are held. */

@@ -15,6 +15,8 @@ struct handle_kind {
     int (*sync)(struct op *op, struct handle *handle);
     /* Returns the events that hold now. Takes over `poll`, if one is given. */
     unsigned (*poll)(struct op *op, struct handle *handle, struct fuse_pollhandle *poll);
+    /* For a handle that holds something of the store between requests. */
+    void (*survive)(struct fs *fs, struct handle *handle, enum upheaval upheaval);
     /* Frees the handle. It is not `closed` if the daemon stops under a process that has it open. */
     void (*release)(struct op *op, struct handle *handle, bool closed);
 };

@@ -86,7 +86,7 @@ static bool wants_to_write(int flags)
 /* Outside a transaction an open changes nothing in the store yet. */
 static int enter(struct op *op, struct view *view, bool writing)
 {
-    if (writing && view_is_outside(view) && op->fs->options->read_only)
+    if (writing && view_is_outside(view) && (fs_is_read_only(op->fs) || op->fs->winding_up))
         return -EROFS;
     return writing && !view_is_outside(view) ? op_write(op, view) : op_read(op, view);
 }

@@ -5,6 +5,9 @@
 #include "fs/file.h"
 #include "fs/fs.h"
 
+/* Above every serial number, and below the control files. */
+#define RETIRED_INOS (UINT64_C(1) << 61)
+
 enum {
     FIRST_BUCKETS = 16,
 };
@@ -115,6 +118,23 @@ void node_renumber(struct node *node, uint64_t ino)
     add_to_bucket(&node->view->nodes, node);
 }
 
+/* No lookup leads to it any more, so whatever has or gets its number has a node of its own. */
+static void retire(struct node *node)
+{
+    node_renumber(node, RETIRED_INOS + ++node->view->nodes.retired);
+}
+
+void node_table_roll_back(struct node_table *table, hot_time anchor, uint64_t serial)
+{
+    table->moved_at.tick = min_u64(table->moved_at.tick, anchor.tick);
+    LIST_EACH(struct node, node, &table->all, link) {
+        node->anchor.tick = min_u64(node->anchor.tick, anchor.tick);
+        list_remove(&node->fresh_link);
+        if (!node->control && node->ino > serial)
+            retire(node);
+    }
+}
+
 void node_tidy(struct node *node)
 {
     if (node->lookups || !list_empty(&node->handles))
@@ -149,8 +169,18 @@ static void set_place(struct node *node, struct place place)
         memmove(name, place.name.data, place.name.size);
 }
 
+/* In a cluster an open record can seem gone and then turn up: a replica is not told of renames,
+ * and a removal may be taken back. Those who have it open keep what they have. */
+static void part_from_lost(struct view *view, uint64_t ino)
+{
+    struct node *node = view->fs->cluster && view_is_outside(view) ? node_find(view, ino) : NULL;
+    if (node && node->file && node->file->state == FILE_DETACHED)
+        retire(node);
+}
+
 struct node *node_get_at(struct view *view, uint64_t ino, mode_t type, struct place place)
 {
+    part_from_lost(view, ino);
     struct node *node = node_get(view, ino, type);
     if (node && reserve_name(node, place.name.size)) {
         node_tidy(node);

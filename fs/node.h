@@ -47,6 +47,7 @@ struct node_table {
     struct list open;
     struct list fresh; /* records that were created here, and that no durable commit has yet */
     hot_time moved_at; /* the last commit that renamed anything */
+    uint64_t retired;  /* how many nodes have lost their inode number */
 };
 
 static inline struct place node_place(const struct node *node)
@@ -68,6 +69,9 @@ static inline bool place_equal(struct place a, struct place b)
 void node_table_init(struct node_table *table);
 /* Frees all nodes. None may be open. */
 void node_table_destroy(struct node_table *table);
+
+/* Makes the nodes forget the commits after `anchor`, and the inode numbers above `serial`. */
+void node_table_roll_back(struct node_table *table, hot_time anchor, uint64_t serial);
 
 /* Returns NULL without memory. */
 struct node *node_new(struct view *view, uint64_t ino, mode_t type);

@@ -129,9 +129,9 @@ int op_write(struct op *op, struct view *view)
 {
     if (!view_is_outside(view)) {
         int error = op_read(op, view);
-        return error ? error : view->read_only ? -EROFS : 0;
+        return error ? error : view->read_only || fs_is_read_only(op->fs) ? -EROFS : 0;
     }
-    int error = op->fs->options->read_only ? -EROFS : op_enter_gate(op, NULL);
+    int error = fs_is_read_only(op->fs) ? -EROFS : op_enter_gate(op, NULL);
     if (error)
         return error;
     op_lock(op, view);

@@ -173,6 +173,21 @@ int record_open(struct op *op, struct node *node, struct entry *entry, int flags
     return 0;
 }
 
+void record_survive(UNUSED struct fs *fs, struct handle *base, enum upheaval upheaval)
+{
+    struct record_handle *handle = record_handle_of(base);
+    struct node *node = handle->node;
+    pthread_mutex_lock(&node->view->mutex);
+    file_survive(node->file, upheaval);
+    file_survive(handle->own, upheaval);
+    file_survive(handle->begun, upheaval);
+    if (handle->writable && upheaval == UPHEAVAL_STEP_DOWN) {
+        handle->spoiled = -EROFS;
+        handle->creating = false;
+    }
+    pthread_mutex_unlock(&node->view->mutex);
+}
+
 void record_close(struct record_handle *handle)
 {
     struct node *node = handle->node;

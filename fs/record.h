@@ -20,7 +20,7 @@ struct record_handle {
     bool replacing;
     bool creating;          /* it made the record, not to append, and has not committed yet */
     bool dirty;             /* it has changed something since its last commit */
-    int spoiled;            /* the error for which its replacement must never commit */
+    int spoiled;            /* the error for which nothing that it writes may commit */
     uint64_t replaced_size; /* that of the record when its replacement began */
     pid_t opener;
     struct last_writer writer;
@@ -52,6 +52,7 @@ struct record_handle *record_own_replacement(struct op *op, struct node *node);
 /* Opens the node's record, which is `entry`, or creates it as that. */
 MUST_CHECK int record_open(struct op *op, struct node *node, struct entry *entry, int flags,
                            bool create);
+void record_survive(struct fs *fs, struct handle *base, enum upheaval upheaval);
 /* Takes the handle off its node and frees it. */
 void record_close(struct record_handle *handle);
 

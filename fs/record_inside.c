@@ -117,5 +117,6 @@ const struct handle_kind record_inside_kind = {
     .read = read_record,
     .write = write_record,
     .flush = flush_record,
+    .survive = record_survive,
     .release = release_record,
 };

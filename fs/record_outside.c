@@ -239,5 +239,6 @@ const struct handle_kind record_outside_kind = {
     .write = write_record,
     .flush = flush_record,
     .sync = sync_record,
+    .survive = record_survive,
     .release = release_record,
 };

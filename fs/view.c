@@ -14,7 +14,7 @@ struct view *view_new(struct fs *fs, enum view_state state)
     view->state = state;
     view->level = TXN_SERIALIZABLE;
     view->timeout_seconds = fs->options->txn_timeout_seconds;
-    view->read_only = fs->options->read_only;
+    view->read_only = state != VIEW_OUTSIDE && fs_is_read_only(fs);
     view->ticket.last_active = view->began = clock_steady();
     pthread_mutex_init(&view->mutex, NULL);
     node_table_init(&view->nodes);

@@ -32,6 +32,7 @@ struct view {
     struct node_table nodes;
     struct tree tree;
     struct buffer reason; /* why it is no longer open */
+    bool is_in_doubt;     /* it has failed, but the cluster may have its commit */
 
     enum txn_level level;
     bool read_only;

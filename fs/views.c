@@ -160,7 +160,7 @@ static struct view **hold_views(struct views *views, uint64_t idle, size_t *coun
     return all;
 }
 
-static void expire_idle(struct views *views)
+void views_expire(struct views *views)
 {
     size_t count;
     /* No time-out is shorter than a second. */
@@ -209,9 +209,21 @@ static void shed_nodes(struct views *views)
     free(all);
 }
 
-void views_sweep(struct views *views)
+void views_fail_all(struct views *views, const char *reason)
 {
-    expire_idle(views);
+    for (struct skipnode *node = views->by_name.first[0]; node; node = skipnode_next(node)) {
+        struct view *view = *view_in(node);
+        pthread_mutex_lock(&view->mutex);
+        if (view->state == VIEW_OPEN) {
+            buffer_append_text(&view->reason, reason);
+            view_end(view, VIEW_FAILED);
+        }
+        pthread_mutex_unlock(&view->mutex);
+    }
+}
+
+void views_prune(struct views *views)
+{
     see_off(views);
     shed_nodes(views);
 }

@@ -40,8 +40,11 @@ static inline bool view_admits(const struct view *view, uid_t user)
     return user == 0 || user == view->owner;
 }
 
-/* Expires idle views, and asks the kernel to forget those that are gone, and old nodes. */
-void views_sweep(struct views *views);
+void views_expire(struct views *views);
+/* Asks the kernel to forget the views that are gone, and old nodes. It keeps off the store. */
+void views_prune(struct views *views);
+/* Fails every open one. Nobody may begin or end a view meanwhile. */
+void views_fail_all(struct views *views, const char *reason);
 
 /* For view.c. */
 void views_remove(struct views *views, struct view *view);

@@ -63,13 +63,15 @@ static void serve(struct fs *fs, uint8_t *request, size_t size)
     bool answers_nobody = header->opcode == FUSE_RELEASE || header->opcode == FUSE_RELEASEDIR ||
                           header->opcode == FUSE_FORGET || header->opcode == FUSE_BATCH_FORGET ||
                           header->opcode == FUSE_INTERRUPT;
-    if (!answers_nobody) {
+    if (!answers_nobody)
         order_wait(&fs->order, header->unique);
-        /* If it never becomes durable, nobody was told that it would. */
-        if (pipeline_wait_acknowledged(&fs->manager->pipeline, (hot_time){fs->order.commit}))
-            fs->order.commit = 0;
-    }
+    turnstile_enter(&fs->turnstile);
+    /* If it never becomes durable, nobody was told that it would. */
+    if (!answers_nobody &&
+        pipeline_wait_acknowledged(&fs->manager->pipeline, (hot_time){fs->order.commit}))
+        fs->order.commit = 0;
     fuse_session_process_buf(fs->session, &(struct fuse_buf){.size = size, .mem = request});
+    turnstile_leave(&fs->turnstile);
 }
 
 static void *work(void *argument);

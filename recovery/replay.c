@@ -137,7 +137,8 @@ static int walk_to_hole(struct walk *walk, bool applying)
     const struct log_record *record = NULL;
     for (uint8_t present; !error && (present = next_commit(walk, &record));) {
         if (record->anchor.tick > saved_anchor(walk->store).tick) {
-            if (record->anchor.tick != walk->last.tick + 1 || record->parts != present)
+            if (record->anchor.tick != walk->last.tick + 1 || record->parts != present ||
+                record->anchor.tick == walk->store->options.first_dropped)
                 break;
             walk->last = record->anchor;
             walk->store->replayed += applying;
@@ -277,8 +278,9 @@ int store_replay(struct store *store, struct replay_result *result)
         error = recover(&walk);
     if (!error && store->dropped)
         report(&store->io->reporter, REPORT_NOTICE,
-               "dropped %" PRIu64 " unacknowledged commits that a crash had left incomplete",
-               store->dropped);
+               "dropped %" PRIu64 " unacknowledged commits that %s", store->dropped,
+               store->options.first_dropped ? "etcd had not accepted, or that were incomplete"
+                                            : "a crash had left incomplete");
     for (int kind = 0; kind < ENGINE_COUNT; kind++) {
         log_reader_close(&walk.strands[kind].reader);
         segments_close(walk.segments[kind]);

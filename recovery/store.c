@@ -70,6 +70,7 @@ static int start_manager(struct store *store, const struct replay_result *replay
     manager->spill_bytes = store->options.spill_bytes;
     manager->check_hot = store->options.check_hot;
     manager->pipeline.delay = store->options.sync_delay;
+    manager->is_replica = store->options.is_replica;
     manager->make_room = store_make_room;
     if (error || store->options.manual)
         return error;
@@ -77,20 +78,13 @@ static int start_manager(struct store *store, const struct replay_result *replay
     return error ? error : store_start_upkeep(store);
 }
 
-int store_open(struct io *io, const struct store_options *options, struct store **out)
+static int recover(struct store *store, struct io *io, struct store_options options)
 {
-    int error = io_lock(io);
-    if (error)
-        return error;
-    struct store *store = calloc(1, sizeof *store);
-    if (!store)
-        return -ENOMEM;
-    store->io = io;
-    store->options = with_defaults(*options);
+    *store = (struct store){.io = io, .options = with_defaults(options)};
     pthread_mutex_init(&store->saving, NULL);
 
     struct replay_result replayed;
-    error = store_ensure(io, &store->options);
+    int error = store_ensure(io, &store->options);
     if (!error)
         error = load(store);
     if (!error)
@@ -102,13 +96,44 @@ int store_open(struct io *io, const struct store_options *options, struct store 
     if (!error)
         error = start_manager(store, &replayed);
     if (error)
-        store_abandon(store);
+        store_shut(store);
+    return error;
+}
+
+int store_open(struct io *io, const struct store_options *options, struct store **out)
+{
+    int error = io_lock(io);
+    if (error)
+        return error;
+    struct store *store = malloc(sizeof *store);
+    error = store ? recover(store, io, *options) : -ENOMEM;
+    if (error)
+        free(store);
     else
         *out = store;
     return error;
 }
 
-void store_abandon(struct store *store)
+/* Memory that was charged before, as for unread replies, is refunded afterwards. */
+int store_reopen(struct store *store, uint64_t first_dropped)
+{
+    struct manager *manager = &store->manager;
+    struct store_options options = store->options;
+    options.first_dropped = first_dropped;
+    options.is_replica = true;
+    uint64_t uncommitted = manager->uncommitted, conflicts = manager->conflicts;
+    uint64_t commits[COUNT_OF(manager->commits)];
+    for (size_t i = 0; i < COUNT_OF(commits); i++)
+        commits[i] = manager->commits[i];
+    int error = recover(store, store->io, options);
+    manager->uncommitted += uncommitted;
+    manager->conflicts += conflicts;
+    for (size_t i = 0; i < COUNT_OF(commits); i++)
+        manager->commits[i] += commits[i];
+    return error;
+}
+
+void store_shut(struct store *store)
 {
     store_stop_upkeep(store);
     if (store->managed)
@@ -119,6 +144,11 @@ void store_abandon(struct store *store)
             store->engines[kind]->ops->close(store->engines[kind]);
     }
     feed_close(store->feed);
+}
+
+void store_abandon(struct store *store)
+{
+    store_shut(store);
     free(store);
 }
 

@@ -19,6 +19,9 @@ struct store_options {
     uint64_t store_id;        /* of a new store; by default random */
     /* If set, says with an error why a key cannot move to the hot engine. */
     int (*check_hot)(struct slice key, struct slice value);
+    /* If not 0, recovery takes this anchor for a hole. It must not have been durable. */
+    uint64_t first_dropped;
+    bool is_replica; /* as in the manager */
     bool must_exist;
     /* Starts no thread. Logs are written in pipeline_wait(), and the caller collects and
      * checkpoints, so that the same calls give the same I/O every time. */
@@ -35,6 +38,11 @@ MUST_CHECK int store_open(struct io *io, const struct store_options *options, st
 MUST_CHECK int store_close(struct store *store);
 /* Frees the store without writing anything more, as if the process had been killed. */
 void store_abandon(struct store *store);
+
+/* For a store whose address, and its manager's, must last. The first abandons all but that memory,
+ * and the second recovers the store in it again, as a replica's. After a failure it is shut. */
+void store_shut(struct store *store);
+MUST_CHECK int store_reopen(struct store *store, uint64_t first_dropped);
 
 struct manager *store_manager(struct store *store);
 

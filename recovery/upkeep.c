@@ -92,7 +92,7 @@ static void resume_moves(void *context)
     struct store *store = context;
     struct manager *manager = &store->manager;
     engine_time catalog = manager->catalog_changed;
-    if (manager->pipeline.failure || manager->movers || clock_steady() < store->move_after ||
+    if (manager_refusal(manager) || manager->movers || clock_steady() < store->move_after ||
         catalog + 1 == store->moves_settled)
         return;
     if (move_resume_all(manager, (struct interruption){is_stopping, &store->mover}))

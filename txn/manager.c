@@ -179,8 +179,8 @@ static uint64_t shortfall(uint64_t wanted, uint64_t room)
 int manager_check_room(struct manager *manager, enum engine_kind kind, uint64_t bytes)
 {
     struct engine *engine = manager->engines[kind];
-    if (manager->pipeline.failure)
-        return manager->pipeline.failure;
+    if (manager_refusal(manager))
+        return manager_refusal(manager);
     uint64_t missing = shortfall(bytes, engine->ops->room(engine));
     if (missing && kind == ENGINE_HOT) {
         /* What was just deleted may not have been collected yet. */
@@ -207,7 +207,7 @@ void manager_count(struct manager *manager, counter_visitor *visit, void *contex
     visit(context, "commits.bulk", manager->commits[1 << ENGINE_BULK]);
     visit(context, "commits.cross", manager->commits[1 << ENGINE_HOT | 1 << ENGINE_BULK]);
     visit(context, "conflicts", manager->conflicts);
-    visit(context, "failed", manager->pipeline.failure != 0);
+    visit(context, "failed", pipeline_has_failed(&manager->pipeline));
     visit(context, "uncommitted.bytes", manager->uncommitted);
     csr_count(manager->csr, visit, context);
     visit(context, "log.hot.syncs", log_syncs(logs[ENGINE_HOT]));

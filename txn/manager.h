@@ -1,7 +1,8 @@
 /* What all transactions of one store share.
  *
  * Lock order: the gate; the caller's own locks; `large`; `latch`; `collecting`;
- * `collecting_hot`; then the locks inside the engines, the registry and the pipeline, and `pins_mutex`. */
+ * `collecting_hot`; then the locks inside the engines, the registry and the pipeline, and
+ * `pins_mutex`. */
 #pragma once
 
 #include "feed/feed.h"
@@ -25,6 +26,9 @@ struct watch {
     struct buffer keys; /* as deletions, in no order */
 };
 
+/* txn_validate.c. Under the latch: tells the watch about a commit's changes in one engine. */
+void watch_note(struct watch *watch, struct slice changes);
+
 struct manager {
     struct io *io;
     struct engine *engines[ENGINE_COUNT];
@@ -38,6 +42,7 @@ struct manager {
     _Atomic engine_time catalog_changed; /* the anchor of the last commit that changed it */
     engine_time logged[ENGINE_COUNT];    /* the time of each log's last record */
     _Atomic uint64_t serial;
+    _Atomic bool is_replica; /* only arrivals commit; it changes under the latch */
 
     /* Held by the one large commit that is doing its work outside the latch. */
     pthread_mutex_t large;
@@ -102,6 +107,13 @@ void manager_refund(struct manager *manager, uint64_t bytes);
 MUST_CHECK int manager_check_room(struct manager *manager, enum engine_kind kind, uint64_t bytes);
 
 void manager_count(struct manager *manager, counter_visitor *visit, void *context);
+
+/* The error that a transaction's commit would get now whatever it writes: 0, -EIO or -EROFS. */
+static inline int manager_refusal(const struct manager *manager)
+{
+    int failure = manager->pipeline.failure;
+    return failure ? failure : manager->is_replica ? -EROFS : 0;
+}
 
 static inline hot_time manager_durable(const struct manager *manager)
 {

@@ -97,10 +97,12 @@ static bool is_answered(const struct pipeline *pipeline, hot_time anchor)
     return anchor.tick <= pipeline->acknowledged || pipeline->failure;
 }
 
-/* Whether a commit made it cannot be known after a failure, so all of them are -EIO. */
+/* Whether a commit made it cannot be known after a failure, so all of them fail alike. */
 static int verdict(const struct pipeline *pipeline, hot_time anchor)
 {
-    return anchor.tick <= pipeline->durable ? 0 : -EIO;
+    return anchor.tick <= pipeline->durable ? 0
+           : pipeline_is_in_doubt(pipeline) ? -ETIMEDOUT
+                                            : -EIO;
 }
 
 static int answer(const struct pipeline *pipeline, hot_time anchor)
@@ -130,12 +132,37 @@ static void announce(struct pipeline *pipeline)
 void pipeline_fail(struct pipeline *pipeline, int error)
 {
     pthread_mutex_lock(&pipeline->mutex);
-    if (!pipeline->failure)
+    if (!pipeline->failure) {
         report(&pipeline->io->reporter, REPORT_ERROR,
                "the store %s takes no more writes (%s); mend the cause, then mount it again",
                pipeline->io->root, error_text(error));
-    pipeline->failure = -EIO;
+        pipeline->failure = -EIO;
+    }
     announce(pipeline);
+}
+
+static void fall_in_doubt(struct pipeline *pipeline)
+{
+    pthread_mutex_lock(&pipeline->mutex);
+    if (!pipeline->failure)
+        pipeline->failure = -EROFS;
+    announce(pipeline);
+}
+
+/* Returns whether the group is durable, in the logs and beyond. */
+static bool make_durable(struct pipeline *pipeline, hot_time sealed)
+{
+    struct outlet *outlet = pipeline->outlet;
+    if (outlet)
+        outlet->send(outlet, sealed);
+    int error = write_sealed(pipeline);
+    if (error) {
+        pipeline_fail(pipeline, error);
+    } else if (outlet && !outlet->await(outlet, sealed)) {
+        fall_in_doubt(pipeline);
+        return false;
+    }
+    return !error;
 }
 
 /* One round of group commit. Called with the mutex held, and releases it. */
@@ -149,11 +176,8 @@ static void flush(struct pipeline *pipeline)
     pthread_mutex_unlock(&pipeline->mutex);
 
     uint64_t started = clock_steady();
-    int error = write_sealed(pipeline);
-    if (error) {
-        pipeline_fail(pipeline, error);
+    if (!make_durable(pipeline, (hot_time){sealed}))
         return;
-    }
     pthread_mutex_lock(&pipeline->mutex);
     pipeline->sealed = (struct group_age){0};
     /* In this order, so that a pin is never below what the collector has taken for its floor. */

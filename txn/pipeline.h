@@ -7,7 +7,10 @@
  * With a `delay`, a commit is acknowledged at once, as long as the oldest one that is not durable
  * is younger than that. A crash still leaves a prefix of the commit order.
  *
- * After a failed write nothing more becomes durable. Thread-safe. */
+ * With an `outlet`, a group is durable only once that has accepted it too. If it never says, the
+ * pipeline is in doubt: the waiters get -ETIMEDOUT, and `failure` is -EROFS.
+ *
+ * After that, or after a failed write, nothing more becomes durable. Thread-safe. */
 #pragma once
 
 #include <stdatomic.h>
@@ -15,6 +18,7 @@
 #include "base/clock.h"
 #include "base/list.h"
 #include "engines/log/log.h"
+#include "txn/outlet.h"
 
 struct pipeline_waiter {
     struct list link;
@@ -37,6 +41,7 @@ struct pipeline {
     _Atomic engine_time acknowledged; /* between those two; without a delay, the durable one */
     uint64_t delay;                   /* set it before the first commit */
     _Atomic int failure;
+    struct outlet *_Atomic outlet; /* changes under the commit latch, with no commit undecided */
 
     pthread_mutex_t mutex; /* guards the rest, and the logs' pending groups */
     pthread_cond_t work;
@@ -78,3 +83,13 @@ MUST_CHECK int pipeline_wait(struct pipeline *pipeline, hot_time anchor);
 
 /* Refuses all further commits, and says so in the daemon's log. */
 void pipeline_fail(struct pipeline *pipeline, int error);
+
+static inline bool pipeline_has_failed(const struct pipeline *pipeline)
+{
+    return pipeline->failure == -EIO;
+}
+
+static inline bool pipeline_is_in_doubt(const struct pipeline *pipeline)
+{
+    return pipeline->failure == -EROFS;
+}

@@ -4,6 +4,7 @@
 #include "base/skiplist.h"
 #include "catalog/catalog_keys.h"
 #include "engines/spill/spill.h"
+#include "txn/commit.h"
 #include "txn/snapshot.h"
 #include "txn/txn.h"
 
@@ -12,8 +13,6 @@ enum {
     /* In `spilled_checks` a key's value is its conflict_kind. A range is a value under this tag and
      * its number. */
     RANGE_TAG = 0xff,
-    /* So many times `spill_bytes` may go through the log after all, where a layer cannot be had. */
-    UNSPILLED_FACTOR = 4,
 };
 
 /* A table that must still be a bulk one when the transaction commits. */
@@ -137,5 +136,3 @@ void txn_file_last_read(struct txn *txn);
 MUST_CHECK int txn_validate(struct txn *txn);
 /* For the holder of `large`: does most of that outside the latch, and returns with it held. */
 MUST_CHECK int txn_validate_aside(struct txn *txn);
-/* Under the latch: tells whoever is doing that about a commit's changes in one engine. */
-void watch_note(struct watch *watch, struct slice changes);

@@ -69,7 +69,8 @@ static void start_putn(struct batch *batch, const struct line *line, int error)
     bool skipped = batch->phase == PHASE_SKIPPING || (batch->phase == PHASE_IDLE && batch->doomed);
     batch->putn = *line;
     batch->awaited = (uint64_t)line->number;
-    batch->putn_dropped = batch->putn_expired = false;
+    batch->putn_dropped = false;
+    batch->putn_lost = NULL;
     if (!error && batch->awaited > HOT_RECORD_MAX)
         error = batch_check_large(batch, line);
     if (!error && !skipped)
@@ -80,7 +81,7 @@ static void start_putn(struct batch *batch, const struct line *line, int error)
 
 static bool is_collecting(const struct batch *batch)
 {
-    return batch->awaited && !batch->putn_dropped && !batch->putn_expired;
+    return batch->awaited && !batch->putn_dropped && !batch->putn_lost;
 }
 
 static void take_payload(struct batch *batch, struct slice *bytes)
@@ -88,9 +89,9 @@ static void take_payload(struct batch *batch, struct slice *bytes)
     struct slice part = slice_of(bytes->data, min_u64(bytes->size, batch->awaited));
     *bytes = slice_skip(*bytes, part.size);
     batch->awaited -= part.size;
-    if (batch->putn_expired) {
-        batch->putn_expired = false;
-        buffer_append_text(&batch->reason, "its bytes stopped coming for too long");
+    if (batch->putn_lost) {
+        buffer_append_text(&batch->reason, batch->putn_lost);
+        batch->putn_lost = NULL;
         refuse_putn(batch, -ECANCELED);
     }
     if (batch->putn_dropped)
@@ -230,6 +231,14 @@ void batch_abandon(struct batch *batch)
     batch->overlong = false;
 }
 
+void batch_interrupt(struct batch *batch, const char *reason)
+{
+    batch_lose_txn(batch, reason);
+    if (is_collecting(batch))
+        batch->putn_lost = reason;
+    script_clear(&batch->script);
+}
+
 void batch_expire(struct batch *batch)
 {
     uint64_t seconds =
@@ -237,7 +246,7 @@ void batch_expire(struct batch *batch)
     if (!batch_can_expire(batch) || !seconds ||
         clock_steady() <= batch->ticket.last_active + seconds * SECOND)
         return;
-    batch_lose_txn(batch, "the transaction was idle for too long, and has expired");
-    batch->putn_expired |= is_collecting(batch);
-    script_clear(&batch->script);
+    if (is_collecting(batch))
+        batch->putn_lost = "its bytes stopped coming for too long";
+    batch_interrupt(batch, "the transaction was idle for too long, and has expired");
 }

@@ -48,6 +48,8 @@ MUST_CHECK int batch_finish(struct batch *batch, struct interruption interruptio
                             const char **reason);
 /* A signal killed the writer: drops its unfinished line, and fails the open transaction. */
 void batch_abandon(struct batch *batch);
+/* Fails an open transaction for a reason that lasts. */
+void batch_interrupt(struct batch *batch, const char *reason);
 /* Fails an open transaction or an unfinished `putn` that has been idle for too long. */
 bool batch_can_expire(const struct batch *batch);
 void batch_expire(struct batch *batch);

@@ -14,11 +14,18 @@ void replies_add_ok(struct batch *batch)
     replies_count(&batch->replies);
 }
 
+static const char *reason_for(struct batch *batch, int error)
+{
+    if (error == -EROFS && batch->options.manager->is_replica)
+        return "this mount is not the cluster's primary; see 'tandemfs cluster status'";
+    return batch->reason.size ? buffer_text(&batch->reason) : error_text(error);
+}
+
 void replies_add_error(struct batch *batch, int error)
 {
     if (batch->options.keeps_replies)
         buffer_printf(&batch->replies.bytes, "error %s %s\n", strerrorname_np(-error),
-                      batch->reason.size ? buffer_text(&batch->reason) : error_text(error));
+                      reason_for(batch, error));
     replies_count(&batch->replies);
 }
 
@@ -41,11 +48,14 @@ void batch_settle(struct batch *batch, int error)
 {
     struct replies *replies = &batch->replies;
     if (error) {
-        batch_lose_txn(batch, "the store has failed");
+        bool is_in_doubt = error == -ETIMEDOUT;
+        batch_interrupt(batch, is_in_doubt ? "etcd has stopped answering" : "the store has failed");
         batch->anchor = manager_durable(batch->options.manager);
         replies->bytes.size = replies->released;
         buffer_reset(&batch->reason);
-        buffer_append_text(&batch->reason, "the store failed before this was durable");
+        buffer_append_text(&batch->reason,
+                           is_in_doubt ? "etcd did not answer; this may or may not take effect"
+                                       : "the store failed before this was durable");
         for (size_t count = replies->unsettled; count > 0; count--)
             replies_add_error(batch, error);
     }

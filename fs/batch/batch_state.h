@@ -36,8 +36,8 @@ struct batch {
     bool overlong;         /* the rest of this line is dropped */
     struct line putn;      /* waits for `awaited` more bytes */
     uint64_t awaited;
-    bool putn_expired; /* and has yet to say so */
-    bool putn_dropped; /* it has failed or was skipped */
+    const char *putn_lost; /* why it has failed, if it has yet to say so */
+    bool putn_dropped;     /* it has failed or was skipped */
     struct buffer putn_path;
     int write_error;
     bool refusing; /* a write was dropped whole, so the stream is out of step for good */

@@ -64,7 +64,7 @@ static int begin(struct batch *batch, const struct words *words)
 {
     struct manager *manager = batch->options.manager;
     batch->words = *words;
-    batch->words.read_only |= batch->options.read_only;
+    batch->words.read_only |= batch->options.read_only || manager->is_replica;
     if (!words->sets_timeout)
         batch->words.timeout_seconds = batch->options.timeout_seconds;
     replies_mark(&batch->replies);

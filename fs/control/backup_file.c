@@ -21,9 +21,17 @@ static int read_dump(struct op *op, struct handle *handle, UNUSED uint64_t offse
 {
     struct backup_file *file = backup_file_of(handle);
     pthread_mutex_lock(&file->mutex);
-    int error = dump_read(file->dump, size, &op->reply.bytes);
+    int error = file->dump ? dump_read(file->dump, size, &op->reply.bytes) : -ESTALE;
     pthread_mutex_unlock(&file->mutex);
     return error;
+}
+
+static void survive(UNUSED struct fs *fs, struct handle *handle, enum upheaval upheaval)
+{
+    if (upheaval != UPHEAVAL_STORE_GOES)
+        return;
+    dump_close(backup_file_of(handle)->dump);
+    backup_file_of(handle)->dump = NULL;
 }
 
 static void release_dump(UNUSED struct op *op, struct handle *handle, UNUSED bool closed)
@@ -35,7 +43,8 @@ static void release_dump(UNUSED struct op *op, struct handle *handle, UNUSED boo
 /* It passes by the rights of every record, so it is for those who can read the store's files. */
 static int open_backup(struct op *op, UNUSED struct node *node, int flags)
 {
-    static const struct handle_kind kind = {.read = read_dump, .release = release_dump};
+    static const struct handle_kind kind = {
+        .read = read_dump, .survive = survive, .release = release_dump};
     uid_t user = op_owner(op).uid;
     if ((flags & O_ACCMODE) != O_RDONLY || flags & O_TRUNC ||
         (user != 0 && user != op->fs->owner.uid))

@@ -27,9 +27,11 @@ struct batch_file {
     struct batch *batch;
     struct last_writer writer;
     bool may_continue; /* the next piece may belong to the same call as the last */
+    bool continued;    /* so might the last piece */
+    bool was_full;
     int lasting_error;
     int repeat_error;
-    uint64_t repeat_fingerprint;
+    uint64_t fingerprint; /* of the last piece that ran */
 };
 
 static struct batch_file *batch_file_of(struct handle *handle)
@@ -63,39 +65,49 @@ static int read_replies(struct op *op, struct handle *handle, UNUSED uint64_t of
     return 0;
 }
 
+/* When a later piece fails, the kernel reports the earlier ones as a short write, and the caller
+ * sends the failed piece again. That must not run twice: it gets the error that it missed.
+ * When a full piece fails, the rest of its write() may never come, and what does come could start
+ * in mid-line or mid-transaction. Nothing more is run then. */
+static void note_failure(struct batch_file *file, int error)
+{
+    if (file->was_full) {
+        file->lasting_error = error;
+        batch_abandon(file->batch);
+    } else if (file->continued) {
+        file->repeat_error = error;
+    }
+    file->may_continue = false;
+}
+
 static void settle(void *context, int error)
 {
     struct batch_file *file = context;
     pthread_mutex_lock(&file->mutex);
     batch_settle(file->batch, error);
+    if (error)
+        note_failure(file, error);
     unlock(file);
 }
 
-/* When a later piece fails, the kernel reports the earlier ones as a short write, and the caller
- * sends the failed piece again. That must not run twice: it gets the error that it missed.
- * When a full piece fails, the rest of its write() may never come, and what does come could start
- * in mid-line or mid-transaction. Nothing more is run then. */
 static int run_piece(struct op *op, struct batch_file *file, uint64_t offset, struct slice bytes)
 {
     uint64_t fingerprint =
         checksum(slice_of(bytes.data, min_u64(bytes.size, FINGERPRINT_BYTES)), offset);
     int error = file->lasting_error;
-    if (!error && fingerprint == file->repeat_fingerprint)
+    if (!error && fingerprint == file->fingerprint)
         error = file->repeat_error;
     file->repeat_error = 0;
     if (error)
         return error;
 
+    file->fingerprint = fingerprint;
+    file->was_full = bytes.size >= FULL_PIECE;
+    file->continued = file->may_continue;
+    file->may_continue = bytes.size >= SHORTEST_PIECE;
     error = batch_write(file->batch, bytes, op_interruption(op));
-    bool full = bytes.size >= FULL_PIECE;
-    if (error && full) {
-        file->lasting_error = error;
-        batch_abandon(file->batch);
-    } else if (file->may_continue) {
-        file->repeat_error = error;
-        file->repeat_fingerprint = fingerprint;
-    }
-    file->may_continue = !error && bytes.size >= SHORTEST_PIECE;
+    if (error)
+        note_failure(file, error);
     return error;
 }
 
@@ -134,6 +146,14 @@ static int flush_lines(struct op *op, struct handle *handle)
     return 0;
 }
 
+static void survive(UNUSED struct fs *fs, struct handle *handle, enum upheaval upheaval)
+{
+    struct batch_file *file = batch_file_of(handle);
+    pthread_mutex_lock(&file->mutex);
+    batch_interrupt(file->batch, upheaval_reason(upheaval));
+    unlock(file);
+}
+
 static void release_lines(struct op *op, struct handle *handle, bool closed)
 {
     struct batch_file *file = batch_file_of(handle);
@@ -156,6 +176,7 @@ static int open_batch(struct op *op, UNUSED struct node *node, int flags)
         .read = read_replies,
         .write = write_lines,
         .flush = flush_lines,
+        .survive = survive,
         .release = release_lines,
     };
     struct fs *fs = op->fs;

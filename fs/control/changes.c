@@ -128,6 +128,7 @@ static void serve_all(struct changes_waiters *waiters, bool stopping)
 static void *look_after(void *argument)
 {
     struct changes_waiters *waiters = argument;
+    struct turnstile *turnstile = &CONTAINER_OF(waiters, struct fs, changes)->turnstile;
     pthread_mutex_lock(&waiters->mutex);
     while (!waiters->stopping) {
         if (list_empty(&waiters->files)) {
@@ -136,8 +137,10 @@ static void *look_after(void *argument)
         }
         pthread_mutex_unlock(&waiters->mutex);
         usleep(PAUSE / MICROSECOND);
+        turnstile_enter(turnstile);
         pthread_mutex_lock(&waiters->mutex);
         serve_all(waiters, false);
+        turnstile_leave(turnstile);
     }
     serve_all(waiters, true);
     pthread_mutex_unlock(&waiters->mutex);
@@ -242,6 +245,12 @@ static int write_cursor(UNUSED struct op *op, struct handle *handle,
     return error;
 }
 
+static void survive(UNUSED struct fs *fs, struct handle *handle, enum upheaval upheaval)
+{
+    if (upheaval == UPHEAVAL_STORE_BACK)
+        follower_reopen(changes_file_of(handle)->follower);
+}
+
 static void free_file(struct changes_file *file)
 {
     follower_close(file->follower);
@@ -269,6 +278,7 @@ static int open_changes(struct op *op, UNUSED struct node *node, UNUSED int flag
         .read = read_changes,
         .write = write_cursor,
         .poll = poll_changes,
+        .survive = survive,
         .release = release_changes,
     };
     struct fs *fs = op->fs;

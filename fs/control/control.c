@@ -9,12 +9,13 @@ static const struct {
     const struct control *control;
     bool outside;
 } reserved[] = {
-    {".batch", &control_batch, true},    {".begin", &control_begin, true},
-    {".txn", &control_txn, true},        {".tables", &control_tables, true},
-    {".stats", &control_stats, true},    {".help", &control_help, true},
-    {".backup", &control_backup, true},  {".ctl", &control_ctl, false},
-    {".status", &control_status, false}, {".by", &control_by, true},
-    {".by", &control_by, false},         {".changes", &control_changes, true},
+    {".batch", &control_batch, true},     {".begin", &control_begin, true},
+    {".txn", &control_txn, true},         {".tables", &control_tables, true},
+    {".stats", &control_stats, true},     {".help", &control_help, true},
+    {".backup", &control_backup, true},   {".ctl", &control_ctl, false},
+    {".status", &control_status, false},  {".by", &control_by, true},
+    {".by", &control_by, false},          {".changes", &control_changes, true},
+    {".cluster", &control_cluster, true},
 };
 
 uint64_t control_ino(enum control_id id, uint64_t table)
@@ -78,6 +79,8 @@ int control_lookup(struct op *op, struct view *view, const char *name)
     for (size_t i = 0; i < COUNT_OF(reserved); i++) {
         if (reserved[i].outside != view_is_outside(view) || strcmp(reserved[i].name, name) != 0)
             continue;
+        if (reserved[i].control == &control_cluster && !op->fs->cluster)
+            return -ENOENT;
         if (reserved[i].control == &control_batch)
             return reply_with_loose_node(op, &control_batch);
         op_lock(op, view);

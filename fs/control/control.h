@@ -23,6 +23,7 @@ enum control_id {
     CONTROL_BY_FIELD,
     CONTROL_BY_VALUE,
     CONTROL_BY_RECORD,
+    CONTROL_CLUSTER,
 };
 
 enum {
@@ -58,7 +59,7 @@ struct control {
 
 extern const struct control control_help, control_stats, control_backup, control_begin,
     control_batch, control_changes, control_txn, control_tables, control_engine,
-    control_table_stats, control_ctl, control_status;
+    control_table_stats, control_ctl, control_status, control_cluster;
 
 /* Whether the name is reserved for a control file, there or not. */
 static inline bool control_reserves(const struct node *parent, const char *name)
@@ -84,8 +85,8 @@ MUST_CHECK int control_list_tables(struct op *op, struct node *node, struct slic
 
 /* indexes.c and by.c */
 extern const struct control control_indexes, control_by;
-/* A ticker's job for a mount: finishes the builds and removals of indexes that nobody works on. */
-void indexes_resume(void *context);
+/* Finishes the builds and removals of indexes that nobody works on. */
+void indexes_resume(struct fs *fs);
 
 /* batch_file.c */
 struct open_batches {

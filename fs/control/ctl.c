@@ -9,7 +9,7 @@ static int check_open(struct view *view)
         return 0;
     if (view->state == VIEW_GONE || view->state == VIEW_COMMITTING)
         return view->state == VIEW_GONE ? -ENOENT : -EALREADY;
-    return view->state == VIEW_CONFLICT ? -EBUSY : -ECANCELED;
+    return view->state == VIEW_CONFLICT ? -EBUSY : view->is_in_doubt ? -ETIMEDOUT : -ECANCELED;
 }
 
 /* The view is unlocked during a wait, so that it can still be read and aborted. */
@@ -102,8 +102,13 @@ static void finish_commit(void *context, int error)
 {
     struct view *view = context;
     pthread_mutex_lock(&view->mutex);
+    view->is_in_doubt = error == -ETIMEDOUT;
     if (error)
-        buffer_append_text(&view->reason, "the store failed before the commit was durable");
+        buffer_append_text(
+            &view->reason,
+            view->is_in_doubt
+                ? "etcd did not say whether it has the commit; it may or may not take effect"
+                : "the store failed before the commit was durable");
     view_end(view, error ? VIEW_FAILED : VIEW_GONE);
     pthread_mutex_unlock(&view->mutex);
     view_drop(view);

@@ -31,7 +31,7 @@ static int accept_engine(struct op *op, struct node *node, struct slice text)
     text = text_trim(text);
     for (int kind = 0; kind < ENGINE_COUNT; kind++) {
         if (text_is(text, engine_name(kind)))
-            return op->fs->options->read_only ? -EROFS : move_table(op, table, kind);
+            return fs_is_read_only(op->fs) ? -EROFS : move_table(op, table, kind);
     }
     return text.size ? -EINVAL : 0;
 }

@@ -16,6 +16,7 @@ static const char help[] =
     "  .changes                   follows commits; write from CURSOR to resume\n"
     "  .stats                     counters\n"
     "  .backup                    one snapshot, as 'tandemfs backup' reads it\n"
+    "  .cluster                   with etcd=: the members; write promote to lead\n"
     "\n"
     "Words for .ctl: commit, abort, read-only, timeout SECONDS; and before the first\n"
     "access serializable (the default), snapshot, read-committed, exclusive.\n"

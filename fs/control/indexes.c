@@ -216,7 +216,7 @@ static int open_indexes(struct op *op, struct node *node, int flags)
         .release = release_lines,
     };
     bool writes = (flags & O_ACCMODE) != O_RDONLY || flags & O_TRUNC;
-    if (writes && op->fs->options->read_only)
+    if (writes && fs_is_read_only(op->fs))
         return -EROFS;
     struct indexes_file *file = calloc(1, sizeof *file);
     if (!file)
@@ -247,11 +247,10 @@ static bool must_pause(void *context)
     return fs->indexer.stopping || fs->index_builders;
 }
 
-void indexes_resume(void *context)
+void indexes_resume(struct fs *fs)
 {
-    struct fs *fs = context;
     engine_time catalog = fs->manager->catalog_changed;
-    if (fs->manager->pipeline.failure || must_pause(fs) || clock_steady() < fs->index_after ||
+    if (manager_refusal(fs->manager) || must_pause(fs) || clock_steady() < fs->index_after ||
         catalog + 1 == fs->indexes_settled)
         return;
     int error = index_resume_all(fs->manager, (struct interruption){must_pause, fs});

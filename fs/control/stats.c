@@ -22,6 +22,10 @@ static int render_stats(struct op *op, UNUSED struct node *node, struct buffer *
     add_counter(text, "procs.calls", procs.calls);
     add_counter(text, "procs.failures", procs.failures);
     add_counter(text, "procs.compiles", procs.compiles);
+    if (fs->cluster) {
+        buffer_printf(text, "role %s\n", cluster_is_primary(fs->cluster) ? "primary" : "replica");
+        cluster_count(fs->cluster, add_counter, text);
+    }
     store_count(fs->store, add_counter, text);
     latency_count(&fs->latency, add_counter, text);
     return 0;

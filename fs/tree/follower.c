@@ -20,7 +20,9 @@ struct follower {
     /* The commit that is being told. */
     bool in_commit;
     bool has_told;
-    char cursor[24]; /* with a blank after it */
+    uint64_t change_count; /* so far */
+    uint64_t told_before;  /* so many of its changes were told before the store was opened again */
+    char cursor[24];       /* with a blank after it */
     struct slice changes;
     struct paths paths;
     struct buffer path[2];
@@ -63,9 +65,19 @@ int follower_seek(struct follower *follower, hot_time cursor)
     feed_reader_free(&follower->reader);
     feed_reader_init(&follower->reader, manager->feed, cursor);
     follower->in_commit = false;
+    follower->told_before = 0;
     bool is_kept = feed_oldest(manager->feed).tick <= cursor.tick &&
                    cursor.tick <= manager_acknowledged(manager).tick;
     return follower->error = is_kept ? 0 : -ERANGE;
+}
+
+void follower_reopen(struct follower *follower)
+{
+    uint64_t told =
+        max_u64(follower->told_before, follower->in_commit ? follower->change_count : 0);
+    if (!follower->error &&
+        follower_seek(follower, (hot_time){follower->reader.cursor - follower->in_commit}) == 0)
+        follower->told_before = told;
 }
 
 static void tell(struct follower *follower, struct buffer *text, const char *verb,
@@ -170,11 +182,11 @@ static int begin_commit(struct follower *follower)
     int status = feed_reader_next(&follower->reader, manager_durable(follower->manager), &preface);
     /* A store that has failed commits no more, so nobody should wait for it to. */
     if (status <= 0)
-        return status ? status : follower->manager->pipeline.failure;
+        return status ? status : pipeline_has_failed(&follower->manager->pipeline) ? -EIO : 0;
     snprintf(follower->cursor, sizeof follower->cursor, "%" PRIu64 " ", follower->reader.cursor);
     follower->in_commit = true;
     follower->has_told = false;
-    follower->changes.size = 0;
+    follower->changes.size = follower->change_count = 0;
     int error = paths_load(&follower->paths, preface);
     return error ? error : 1;
 }
@@ -185,7 +197,10 @@ static int step(struct follower *follower, struct buffer *text)
     if (!follower->in_commit)
         return begin_commit(follower);
     if (follower->changes.size) {
+        size_t size = text->size;
         int error = tell_change(follower, text);
+        if (++follower->change_count <= follower->told_before)
+            text->size = size;
         return error ? error : 1;
     }
     int status = feed_reader_changes(&follower->reader, &follower->changes);
@@ -194,6 +209,7 @@ static int step(struct follower *follower, struct buffer *text)
     if (follower->has_told)
         tell(follower, text, "commit", slice_of(NULL, 0), slice_of(NULL, 0));
     follower->in_commit = false;
+    follower->told_before = 0;
     return 1;
 }
 

@@ -18,6 +18,9 @@ void follower_close(struct follower *follower);
  * has been no such commit; and so does every read from then on. */
 MUST_CHECK int follower_seek(struct follower *follower, hot_time cursor);
 
+/* For a store that has been opened again: goes on with the very next line. */
+void follower_reopen(struct follower *follower);
+
 /* Appends whole lines, until `text` has `wanted` bytes or all durable commits are told. Lines that
  * came before an error are good. The error stays until the next seek. */
 MUST_CHECK int follower_read(struct follower *follower, struct buffer *text, size_t wanted);
