@@ -6,6 +6,7 @@
 #include "bench/suite.h"
 #include "bench/workload.h"
 #include "cli/interrupt.h"
+#include "cli/members.h"
 #include "cli/message.h"
 
 static int use_given_folder(const char *given, struct site *site)
@@ -40,7 +41,9 @@ static int use_folder_beside_store(struct site *site)
 static int find_site(const struct settings *settings, struct site *site)
 {
     int error = mounts_find_live(settings->point, &site->mount);
-    if (error || settings->peers.count == 0)
+    if (!error && members_explain_replica(site->mount.point))
+        error = -EROFS;
+    if (error || settings->peers.count == (settings->etcd != NULL))
         return error;
     return settings->peer_folder ? use_given_folder(settings->peer_folder, site)
                                  : use_folder_beside_store(site);
@@ -58,6 +61,8 @@ static int bench_main(int argc, char **argv)
     interrupt_defer();
     int error = suite_run(&settings, &site);
     interrupt_obey();
+    if (error)
+        members_explain_replica(site.mount.point);
     return command_status(error);
 }
 
@@ -100,6 +105,8 @@ const struct command bench_command = {
         "  --mix LIST        read-only, read-write (8 reads, 2 writes; the default), write-only\n"
         "  --bulk LIST       percent of accesses in the bulk engine, in tens (default 50)\n"
         "  --storage N       make the bulk table N times the mount's pool\n"
+        "  --etcd URL        also write two records at a time to that etcd directly, and print\n"
+        "                    the ratio\n"
         "For smallbank and ycsb: --mode, as above. For ycsb:\n"
         "  --mix LIST        a, b, c, d, e, f (default: each in turn)\n"
         "  --distribution LIST\n"

@@ -87,7 +87,7 @@ struct system {
     const char *name;
     /* Loads the data; for a peer it also runs the workload. */
     const struct driver *driver;
-    /* The ceiling has these instead, up to a NULL. */
+    /* The ceiling and etcd have these instead, up to a NULL. */
     const struct driver *const *probes;
     /* Makes empty tables that nobody else uses. Leaves nothing if it fails. */
     int (*create)(const struct site *site, const struct schema *schema, struct database **database);
@@ -108,6 +108,7 @@ extern const struct system postgres_system;
 extern const struct system rocksdb_system;
 extern const struct system lmdb_system;
 extern const struct system ceiling_system;
+extern const struct system etcd_system;
 
 /* Sets the connection's `problem`. Returns `error`. */
 PRINTF_LIKE(3, 4)

@@ -161,7 +161,7 @@ static int transact(const struct turn *turn, uint64_t *random)
 
 const struct workload micro_workload = {
     .name = "micro",
-    .options = " bulk mix mode records ",
+    .options = " bulk etcd mix mode records ",
     .own_options = own_options,
     .default_records = 100 * 1000,
     .fit = fit,

@@ -69,12 +69,14 @@ static int plan(struct schedule *schedule)
     return buffer_status(&schedule->lines) ? MESSAGE_FAIL(-ENOMEM, "cannot plan the run") : 0;
 }
 
-/* A peer counts at its best. Of the probes, one is like the workload, with as many clients. */
+/* A peer counts at its best. A probe needs as many clients, and of the ceiling's only one is like
+ * the workload. */
 static bool is_comparable(const struct trial *peer, const struct trial *own)
 {
     const char *probe = own->settings->workload->probe;
-    return !peer->driver->probe || (strcmp(peer->driver->mode, probe ? probe : "pair") == 0 &&
-                                    peer->clients == own->clients);
+    bool is_alike = peer->database->system != &ceiling_system ||
+                    strcmp(peer->driver->mode, probe ? probe : "pair") == 0;
+    return !peer->driver->probe || (is_alike && peer->clients == own->clients);
 }
 
 /* Fills `rates` with what each peer reached, in the last round or in the median. Returns that, or

@@ -4,6 +4,7 @@
 
 #include "base/buffer.h"
 #include "base/clock.h"
+#include "bench/etcd/link.h"
 #include "bench/workload.h"
 #include "cli/command.h"
 #include "cli/message.h"
@@ -14,6 +15,7 @@ enum {
     MOST_OPTIONS = 64,
     FIRST_OPTION = UCHAR_MAX + 1, /* no letter, for getopt_long() */
     MOST_WORDS = MOST_CHOICES,
+    ETCD_PEER = MOST_WORDS, /* no word of --against, so that `all` touches no network */
 };
 
 static const struct workload *const workloads[] = {
@@ -34,7 +36,7 @@ static const struct option options[] = {
     {"mode", required_argument, NULL, 'm'},     {"records", required_argument, NULL, 'r'},
     {"rounds", required_argument, NULL, 'R'},   {"seconds", required_argument, NULL, 't'},
     {"seed", required_argument, NULL, 's'},     {"steer", no_argument, NULL, 'S'},
-    {"writes", required_argument, NULL, 'w'},
+    {"writes", required_argument, NULL, 'w'},   {"etcd", required_argument, NULL, 'E'},
 };
 
 /* The options that every workload takes. */
@@ -232,6 +234,11 @@ static int apply_option(struct settings *settings, int option, const char *value
     case 'd':
         settings->peer_folder = value;
         return 0;
+    case 'E':
+        if (!etcd_link_is_url(value))
+            return MESSAGE_REFUSE(-EINVAL, "--etcd %s: give http://HOST:PORT", value);
+        settings->etcd = value;
+        return 0;
     default:
         settings->json = true;
         return 0;
@@ -317,8 +324,8 @@ static int check_combination(const struct settings *settings)
         return MESSAGE_REFUSE(-EINVAL, "--interval needs --json");
     if (settings->steered &&
         (settings->peers.count || settings->clients.count > 1 || settings->modes.count > 1))
-        return MESSAGE_REFUSE(-EINVAL,
-                              "--steer takes one of --clients and of --mode, and no --against");
+        return MESSAGE_REFUSE(
+            -EINVAL, "--steer takes one of --clients and of --mode, and no --against or --etcd");
     if (settings->steered && settings->rounds > 1)
         return MESSAGE_REFUSE(-EINVAL, "--steer takes no --rounds");
     return 0;
@@ -343,6 +350,8 @@ int settings_parse(int argc, char **argv, struct settings *settings)
         if (apply_given(settings, place, known[place].name, optarg))
             return -EINVAL;
     }
+    if (settings->etcd)
+        settings->peers.items[settings->peers.count++] = ETCD_PEER;
     return check_combination(settings);
 }
 
@@ -353,5 +362,6 @@ const struct driver *settings_mode(const struct settings *settings, size_t index
 
 const struct system *settings_peer(const struct settings *settings, size_t index)
 {
-    return peer_at(settings->workload, settings->peers.items[index]);
+    unsigned item = settings->peers.items[index];
+    return item == ETCD_PEER ? &etcd_system : peer_at(settings->workload, item);
 }

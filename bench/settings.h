@@ -24,6 +24,8 @@ struct settings {
     struct choices modes; /* for settings_mode() */
     struct choices peers; /* for settings_peer() */
     const char *peer_folder;
+    const char
+        *etcd; /* the URL of one to write to directly, which is then the last peer; or NULL */
     uint64_t duration; /* of one measurement, in nanoseconds */
     uint64_t interval; /* of the timeline; 0 for none */
     uint64_t rounds;

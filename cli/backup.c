@@ -10,6 +10,7 @@
 #include "cli/command.h"
 #include "cli/destination.h"
 #include "cli/interrupt.h"
+#include "cli/members.h"
 #include "cli/message.h"
 #include "cli/mounts.h"
 
@@ -38,6 +39,11 @@ static int read_stream(void *context, uint8_t *bytes, size_t size)
     struct stream *stream = context;
     for (size_t filled = 0; filled < size;) {
         ssize_t count = read(stream->descriptor, bytes + filled, size - filled);
+        if (count < 0 && (errno == ETIMEDOUT || errno == ECANCELED))
+            return MESSAGE_REFUSE(-ECANCELED,
+                                  "the snapshot of %s has ended, since the member stepped down or "
+                                  "took a new copy; try again",
+                                  stream->path);
         if (count < 0)
             return MESSAGE_FAIL(last_error(), "cannot read %s", stream->path);
         if (count == 0)
@@ -113,11 +119,14 @@ static int back_up(const char *point, const char *given)
     error = open_stream(&stream, &mount);
     if (error)
         return error;
+    bool of_replica = members_is_replica(mount.point);
     hot_time anchor;
     error = copy(&stream, &destination, &anchor);
     close(stream.descriptor);
     if (!error)
         printf("%s holds the store as of commit %" PRIu64 "\n", given, anchor.tick);
+    if (!error && of_replica)
+        message_print("%s is a replica, so the primary may have had later commits", point);
     return error;
 }
 
@@ -135,6 +144,7 @@ const struct command backup_command = {
     .summary = "Copy one snapshot of a mounted store into a new store",
     .help = "Makes a store in DEST, a new or empty folder, with every commit that was\n"
             "acknowledged before the command began. Work in MNT goes on meanwhile.\n"
-            "To restore, mount DEST or a copy of it. An interrupted backup does not mount.\n",
+            "To restore, mount DEST or a copy of it. An interrupted backup does not mount.\n"
+            "A replica gives the commits that it has applied. The copy is in no cluster.\n",
     .main = backup_main,
 };

@@ -30,6 +30,7 @@ extern const struct command watch_command;
 extern const struct command stats_command;
 extern const struct command backup_command;
 extern const struct command check_command;
+extern const struct command cluster_command;
 extern const struct command bench_command;
 
 /* As getopt_long(), with `letters` starting with a colon. Returns the option's value, 0 after the

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "cli/command.h"
+#include "cli/members.h"
 #include "cli/message.h"
 #include "cli/parse.h"
 #include "cli/rows/format.h"
@@ -165,8 +166,11 @@ static int run_job(int argc, char **argv, struct job *job)
     if (read_arguments(argc, argv, job))
         return command_usage(&import_command);
     int error = address_find(argv[optind], &job->address);
-    if (!error)
-        error = import_file(job, argv[optind + 1]);
+    if (error || members_explain_replica(job->address.mount.point))
+        return STATUS_FAILURE;
+    error = import_file(job, argv[optind + 1]);
+    if (error == -EROFS || error == -ECANCELED)
+        members_explain_replica(job->address.mount.point);
     return error == -EBUSY ? STATUS_CONFLICT : command_status(error);
 }
 

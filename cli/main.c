@@ -10,8 +10,9 @@
 #include "cli/message.h"
 
 static const struct command *const commands[] = {
-    &mount_command, &umount_command, &run_command,    &import_command, &export_command,
-    &watch_command, &stats_command,  &backup_command, &check_command,  &bench_command,
+    &mount_command,  &umount_command,  &run_command,   &import_command,
+    &export_command, &watch_command,   &stats_command, &backup_command,
+    &check_command,  &cluster_command, &bench_command,
 };
 
 static const struct command *find_command(const char *name)

@@ -6,27 +6,14 @@
 #include <string.h>
 
 #define LATENCY "tandemfs_latency_seconds"
+#define ROLE "tandemfs_role"
 
 /* The counters that only ever rise. The others are gauges. */
 static const char *const totals[] = {
-    "bulk.buried",
-    "bulk.inlined",
-    "bulk.instant_commits",
-    "bulk.merges",
-    "bulk.splits",
-    "checkpoints.*",
-    "commits.*",
-    "conflicts",
-    "csr.lookups",
-    "hot.burials",
-    "hot.collector_visits",
-    "log.*.syncs",
-    "pool.evictions",
-    "pool.lookups",
-    "pool.reads*",
-    "pool.set_aside",
-    "pool.write*",
-    "procs.*",
+    "bulk.buried",   "bulk.inlined",   "bulk.instant_commits", "bulk.merges", "bulk.splits",
+    "checkpoints.*", "cluster.copies", "cluster.rollbacks",    "commits.*",   "conflicts",
+    "csr.lookups",   "hot.burials",    "hot.collector_visits", "log.*.syncs", "pool.evictions",
+    "pool.lookups",  "pool.reads*",    "pool.set_aside",       "pool.write*", "procs.*",
 };
 
 static bool is_total(const char *name)
@@ -85,6 +72,18 @@ static void print_metric(const char *name, const json_t *value, const char *poin
     }
 }
 
+/* Both series always exist, so that an alert can count the primaries down to zero. */
+static void print_role(const char *role, const char *point)
+{
+    static const char *const roles[] = {"primary", "replica"};
+    printf("# HELP " ROLE " 1 for the role that the mount has in its cluster, 0 for the other.\n");
+    printf("# TYPE " ROLE " gauge\n");
+    for (size_t i = 0; i < COUNT_OF(roles); i++) {
+        print_label(ROLE "{mount", point);
+        printf(",role=\"%s\"} %d\n", roles[i], strcmp(role, roles[i]) == 0);
+    }
+}
+
 static void print_latency(json_t *counters, const char *point)
 {
     json_int_t count = json_integer_value(json_object_get(counters, "latency.count"));
@@ -115,7 +114,9 @@ void prometheus_print(json_t *counters, const char *point)
     json_t *value;
     json_object_foreach(counters, name, value)
     {
-        if (fnmatch("latency.*", name, 0) != 0)
+        if (strcmp(name, "role") == 0 && json_is_string(value))
+            print_role(json_string_value(value), point);
+        else if (fnmatch("latency.*", name, 0) != 0)
             print_metric(name, value, point);
     }
     print_latency(counters, point);

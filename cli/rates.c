@@ -14,9 +14,11 @@ static double level(const json_t *counters, const char *name)
     return json_number_value(json_object_get(counters, name));
 }
 
+/* A member of a cluster that reopens its store counts from zero again. */
 static double rise(struct span span, const char *name)
 {
-    return level(span.after, name) - level(span.before, name);
+    double before = level(span.before, name), after = level(span.after, name);
+    return after < before ? after : after - before;
 }
 
 /* In milliseconds. Within a bucket the requests are taken to be spread evenly. Beyond the last, it
@@ -49,6 +51,16 @@ static double pool_hit_percent(struct span span)
     return lookups == 0 ? NAN : misses > lookups ? 0 : 100 * (1 - misses / lookups);
 }
 
+static bool add_cluster(json_t *rates, const json_t *counters)
+{
+    json_t *role = json_object_get(counters, "role");
+    return !role ||
+           json_object_update_new(rates, json_pack("{sOsIsb}", "role", role, "lag",
+                                                   (json_int_t)level(counters, "cluster.lag"),
+                                                   "etcd_reachable",
+                                                   level(counters, "cluster.connected") != 0)) == 0;
+}
+
 json_t *rates_between(json_t *before, json_t *after, double seconds)
 {
     struct span span = {before, after};
@@ -72,14 +84,15 @@ json_t *rates_between(json_t *before, json_t *after, double seconds)
     };
     json_t *rates = json_pack("{sIsIsb}", "time", (json_int_t)time(NULL), "open", (json_int_t)open,
                               "failed", level(after, "failed") != 0);
-    for (size_t i = 0; rates && i < COUNT_OF(figures); i++) {
+    bool complete = rates && add_cluster(rates, after);
+    for (size_t i = 0; complete && i < COUNT_OF(figures); i++) {
         json_t *value = isnan(figures[i].value) ? json_null() : json_real(figures[i].value);
-        if (json_object_set_new(rates, figures[i].name, value) < 0) {
-            json_decref(rates);
-            return NULL;
-        }
+        complete = json_object_set_new(rates, figures[i].name, value) == 0;
     }
-    return rates;
+    if (complete)
+        return rates;
+    json_decref(rates);
+    return NULL;
 }
 
 static const struct {
@@ -99,11 +112,13 @@ static const struct {
     {"oldest-s", "oldest_seconds", 8, 1},
 };
 
-void rates_print_heading(void)
+void rates_print_heading(const json_t *counters)
 {
     printf("%-8s", "time");
     for (size_t i = 0; i < COUNT_OF(columns); i++)
         printf(" %*s", columns[i].width, columns[i].heading);
+    if (json_object_get(counters, "role"))
+        printf(" %-7s %6s", "role", "lag");
     putchar('\n');
 }
 
@@ -120,5 +135,10 @@ void rates_print_row(const json_t *rates)
         else
             printf(" %*s", columns[i].width, "-");
     }
+    const char *role = json_string_value(json_object_get(rates, "role"));
+    if (role)
+        printf(" %-7s %6.0f", role, level(rates, "lag"));
+    if (json_is_false(json_object_get(rates, "etcd_reachable")))
+        printf("  etcd is unreachable");
     puts(json_is_true(json_object_get(rates, "failed")) ? "  the store has failed" : "");
 }

@@ -8,5 +8,5 @@
 json_t *rates_between(json_t *before, json_t *after, double seconds);
 
 /* These print a line each of a table, to standard output. */
-void rates_print_heading(void);
+void rates_print_heading(const json_t *counters);
 void rates_print_row(const json_t *rates);

@@ -6,6 +6,7 @@
 #include "cli/child.h"
 #include "cli/command.h"
 #include "cli/interrupt.h"
+#include "cli/members.h"
 #include "cli/message.h"
 #include "cli/mounts.h"
 #include "cli/parse.h"
@@ -103,19 +104,48 @@ static int prepare(const struct job *job, const struct view *view, bool exclusiv
     return error ? MESSAGE_FAIL(error, "cannot set up the transaction %s", view->path) : 0;
 }
 
-static int commit(const struct view *view, struct outcome *outcome)
+static int explain_doubt(const struct job *job, const struct view *view)
+{
+    if (job->read_only)
+        return MESSAGE_REFUSE(-ETIMEDOUT,
+                              "%s has lost etcd or its lease: the command may have read a commit "
+                              "that does not last",
+                              job->mount.point);
+    return MESSAGE_REFUSE(-ETIMEDOUT,
+                          "the outcome of %s is unknown, since the mount has lost etcd or its "
+                          "lease: either all of it is committed or none. The command was not run "
+                          "again; look on the primary before you repeat it",
+                          view->path);
+}
+
+static int commit(const struct job *job, const struct view *view, struct outcome *outcome)
 {
     int error = control_unless_interrupted(view, "commit");
     if (!error || error == -EINTR)
         return error;
     if (error == -ENOENT)
         return MESSAGE_REFUSE(error, "cannot commit %s: something else has ended it", view->path);
+    if (error == -ETIMEDOUT)
+        return explain_doubt(job, view);
     view_reason(view, outcome->reason, sizeof outcome->reason);
     outcome->conflict = error == -EBUSY;
     if (!outcome->conflict)
         message_print("cannot commit %s: %s", view->path,
                       outcome->reason[0] ? outcome->reason : error_text(error));
+    if (error == -EROFS || error == -ECANCELED)
+        members_explain_replica(job->mount.point);
     return error;
+}
+
+/* The command has seen only errors such as EROFS or ENOENT, and cannot know what is behind them. */
+static void explain_failed_command(const struct job *job, const struct view *view)
+{
+    char reason[PATH_MAX];
+    view_reason(view, reason, sizeof reason);
+    if (reason[0])
+        message_print("%s has failed, and nothing was written: %s", view->path, reason);
+    if (!job->read_only)
+        members_explain_replica(job->mount.point);
 }
 
 /* Returns 0 only if it committed. */
@@ -124,7 +154,11 @@ static int run_in_view(struct job *job, const struct view *view, struct outcome 
     int error = child_run(job->command, view->path, &job->input, &outcome->status);
     if (error)
         return error;
-    return outcome->status != 0 ? -ECANCELED : commit(view, outcome);
+    if (outcome->status == 0)
+        return commit(job, view, outcome);
+    if (!interrupt_pending())
+        explain_failed_command(job, view);
+    return -ECANCELED;
 }
 
 static int attempt(struct job *job, bool exclusive, struct outcome *outcome)
@@ -188,6 +222,9 @@ const struct command run_command = {
             "A rerun reads the same standard input again, unless that is a terminal or another\n"
             "device. Output and other effects outside the transaction happen once for each run.\n"
             "A COMMAND such as ./script is looked for in the caller's folder first; paths in its\n"
-            "arguments are relative to the transaction.\n",
+            "arguments are relative to the transaction.\n"
+            "\n"
+            "On a replica, COMMAND can only read. If a primary loses etcd during the commit, the\n"
+            "outcome is unknown: the status is 1, and COMMAND is not run again.\n",
     .main = run_main,
 };

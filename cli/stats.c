@@ -116,7 +116,7 @@ static int watch(const struct mount *mount, const struct settings *settings)
         return error;
     for (uint64_t row = 0; !error && (settings->count == 0 || row < settings->count); row++) {
         if (!settings->json && needs_heading(row))
-            rates_print_heading();
+            rates_print_heading(before.counters);
         error = flush_output();
         if (error)
             break;
@@ -175,7 +175,7 @@ const struct command stats_command = {
     .help = "Prints a name and a value on each line, as MNT/.stats does.\n"
             "\n"
             "  --watch             print a line each second: rates, latency, the pool's hit\n"
-            "                      rate, and the open transactions\n"
+            "                      rate, the open transactions, and in a cluster the role and lag\n"
             "  --interval SECONDS  the time between those lines\n"
             "  --count N           stop after that many\n"
             "  --json              print a JSON object instead, on one line\n"

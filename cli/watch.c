@@ -8,6 +8,7 @@
 
 #include "base/quote.h"
 #include "cli/command.h"
+#include "cli/members.h"
 #include "cli/message.h"
 #include "cli/mounts.h"
 #include "cli/parse.h"
@@ -206,8 +207,11 @@ static int resume(const struct watch *watch, int descriptor)
         return MESSAGE_FAIL(last_error(), "cannot write to %s/.changes", watch->mount.point);
     return MESSAGE_REFUSE(-ERANGE,
                           "cursor %" PRIu64 " is out of range: 'tandemfs stats %s' gives the range "
-                          "as changes.oldest and changes.cursor",
-                          watch->cursor, watch->mount.point);
+                          "as changes.oldest and changes.cursor%s",
+                          watch->cursor, watch->mount.point,
+                          members_is_replica(watch->mount.point)
+                              ? "; this replica may not have got that far yet"
+                              : "");
 }
 
 static int open_and_follow(struct watch *watch)

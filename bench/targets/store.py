@@ -15,7 +15,7 @@ from .lab import Lab, detach, remove_home
 class Store:
     """It starts mounted. As a context manager it is removed at the end."""
 
-    def __init__(self, lab: Lab, program: Path | None = None, **options: int) -> None:
+    def __init__(self, lab: Lab, program: Path | None = None, **options: int | str) -> None:
         self.lab = lab
         self.program = program or lab.program
         self.options = options

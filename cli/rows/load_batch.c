@@ -132,6 +132,9 @@ static int attempt(struct sender *sender, bool exclusive)
     error = send_lines(sender);
     if (error == -ENOTCONN || error == -ECONNABORTED || error == -EIO)
         message_print("that was the commit, so the table has either all rows or none");
+    if (error == -ETIMEDOUT)
+        message_print("the outcome is unknown, since the mount has lost etcd or its lease: the "
+                      "table has either all rows or none; look on the primary");
     return error;
 }
 

@@ -64,6 +64,16 @@ options_of() {
     assert_equal "$(offers run db -- sha256su)" sha256sum
 }
 
+@test "the actions of cluster complete, and the members that can be forgotten" {
+    mkdir store db
+    printf 'member %s 7 0 host /db\n' '00000000000000aa primary' '00000000000000bb down' > db/.cluster
+    assert_equal "$(offers cluster '')" 'forget leave promote status'
+    assert_equal "$(offers cluster leave sto)" store
+    assert_equal "$(offers cluster status db '')" --json
+    assert_equal "$(offers cluster forget db '')" 00000000000000bb
+    assert_equal "$(offers mount store db -o ro,etcd_l)" 'ro,etcd_lease= ro,etcd_log='
+}
+
 @test "mounted stores complete" {
     start_sandbox
     mkdir 'my other folder'

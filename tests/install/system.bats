@@ -88,7 +88,7 @@ start_unit_by_hand() {
 
 @test "the fstab line in the manual mounts" {
     start_installed
-    grep '^/.* fuse.tandemfs ' "$SOURCE/docs/installing.md" > fstab
+    grep -m 1 '^/.* fuse.tandemfs ' "$SOURCE/docs/installing.md" > fstab
     read -r _ folder _ < fstab
     inside mkdir -p "$folder"
     inside mount --fstab fstab --all

@@ -7,10 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from ..command import FAILED, MISSED, default_program
 from ..figure import Failure
 from ..lab import Lab
 from ..store import last_words
+from ..table import FAILED, MISSED, default_program
 from . import machine, notes, page, results
 from .results import Result
 from .rows import ROWS

@@ -1,0 +1,1 @@
+"""The rows of bench/cluster, and the etcd and members that they run on."""
