@@ -257,7 +257,8 @@ assert_same() {
 
 describe_member() {
     describe_tree "$WORK/$1"
-    (cd "$WORK/$1" && find . -printf '%p %i\n' && grep -s '' .tables/*/{engine,indexes} .procs/*)
+    find "$WORK/$1" -printf '%P %i\n'
+    (cd "$WORK/$1" && grep -s '' .tables/*/{engine,indexes} .procs/*) || true
     stat_of "$1" changes.cursor
 }
 
