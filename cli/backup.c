@@ -39,9 +39,9 @@ static int read_stream(void *context, uint8_t *bytes, size_t size)
     struct stream *stream = context;
     for (size_t filled = 0; filled < size;) {
         ssize_t count = read(stream->descriptor, bytes + filled, size - filled);
-        if (count < 0 && (errno == ETIMEDOUT || errno == ECANCELED))
+        if (count < 0 && (errno == ETIMEDOUT || errno == ESTALE))
             return MESSAGE_REFUSE(-ECANCELED,
-                                  "the snapshot of %s has ended, since the member stepped down or "
+                                  "the snapshot of %s has ended, since the member lost etcd or "
                                   "took a new copy; try again",
                                   stream->path);
         if (count < 0)

@@ -125,7 +125,7 @@ bool members_explain_replica(const char *point)
                       "try again once etcd is back",
                       point);
     else if (!primary || primary->is_self)
-        message_print("%s is a replica, and takes no writes; the cluster has no primary just now",
+        message_print("%s is a replica, and takes no writes; it knows of no primary just now",
                       point);
     else
         message_print("%s is a replica, and takes no writes; the primary is %s on %s", point,

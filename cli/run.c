@@ -132,7 +132,7 @@ static int commit(const struct job *job, const struct view *view, struct outcome
     if (!outcome->conflict)
         message_print("cannot commit %s: %s", view->path,
                       outcome->reason[0] ? outcome->reason : error_text(error));
-    if (error == -EROFS || error == -ECANCELED)
+    if (!job->read_only && (error == -EROFS || error == -ECANCELED))
         members_explain_replica(job->mount.point);
     return error;
 }

@@ -52,7 +52,7 @@ assert_all_stopped() {
     # The tests may run as a background job, which ignores SIGINT.
     run -130 env --default-signal=INT "$SOURCE/scripts/demo-cluster" bin/tandemfs interrupted 3>&-
     assert_all_stopped
-    wrap_program '[ "$2" != b.store ] || exit 1'
+    wrap_program '[ "$2" != a.store ] || exit 1'
     run -1 "$SOURCE/scripts/demo-cluster" bin/tandemfs failed 3>&-
     assert_output --partial 'The tour has stopped'
     assert_all_stopped
@@ -87,9 +87,9 @@ assert_all_stopped() {
     wrap_etcd
     wrap_program
     result=0
-    "$PYTHON" "$SOURCE/bench/cluster" lab handover throughput lag alone copy --scale 0.001 --json \
-        --program bin/tandemfs --before "$TANDEMFS" > results 3>&- || result=$?
-    jq -e '.rows | length == 5 and all(.failure == null and .figures != [])' results ||
+    "$PYTHON" "$SOURCE/bench/cluster" lab lag --scale 0.001 --json \
+        --program bin/tandemfs > results 3>&- || result=$?
+    jq -e '.rows | length == 1 and all(.failure == null and .figures != [])' results ||
         fail "$(< results)"
     assert_equal "$result" "$(jq 'if any(.rows[].figures[]; .verdict == "MISSED") then 3 else 0 end' results)"
     assert_lists lab

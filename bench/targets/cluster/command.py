@@ -9,12 +9,12 @@ NAMES = ("kill", "freeze", "handover", "throughput", "lag", "alone", "copy")
 
 
 def main() -> int:
-    parser = make_parser("clusters", "4 GB", NAMES)
+    parser = make_parser("clusters", "3 GB", NAMES)
     parser.add_argument("--before", metavar="FILE",
                         help="the build that the row alone compares with; without it, that row is "
                              "left out")
     parser.add_argument("--copy-size", metavar="MIB", type=int,
-                        help="the records that the row copy copies (default: 512, times the scale)")
+                        help="the records that the row copy copies (default: 256, times the scale)")
     arguments = parse_arguments(parser, NAMES)
     if "alone" in arguments.rows and not arguments.before:
         parser.error("the row alone needs --before")
@@ -22,7 +22,7 @@ def main() -> int:
         parser.error("--copy-size: give a whole number from 1 on")
     before = arguments.before and find_program(parser, arguments.before, "--before")
     lab = make_lab(parser, arguments, "cluster")
-    size = arguments.copy_size * MIB if arguments.copy_size else lab.count(512 * MIB, MIB)
+    size = arguments.copy_size * MIB if arguments.copy_size else lab.count(256 * MIB, MIB)
     rows: dict[str, Row] = {
         "kill": takeover.measure_kill,
         "freeze": takeover.measure_freeze,
