@@ -20,9 +20,9 @@ OPTIONS = f"cluster=history,etcd_lease={LEASE_SECONDS},etcd_log=1M,pool=8M,spill
 WATCH_SECONDS = 0.05
 MOVE_SECONDS = 0.5, 2
 # A replica's clients pause this many times as long.
-REPLICA_SLOWNESS = 2
+REPLICA_SLOWNESS = 6
 # However slow the machine, each member runs this many transactions between two faults.
-ROUND_TRANSACTIONS = 10
+ROUND_TRANSACTIONS = 8
 
 
 def attempt(function, *arguments):

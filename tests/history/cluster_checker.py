@@ -1,7 +1,7 @@
 """Judges a cluster's history against the order of commits that its members' feeds give.
 
-The last append of each transaction that writes goes to a list of its own, its receipt. That ties
-the transaction to its cursor.
+Before it commits, each transaction that writes appends to a list that no other does, its receipt.
+That ties the transaction to its cursor.
 """
 
 import collections
@@ -32,7 +32,11 @@ def merge(feeds):
 
 def place(history, commits):
     """Returns the cursor of each transaction that took effect, in commit order."""
-    owners = {txn.appends()[-1].key: txn for txn in history if txn.appends()}
+    writers = collections.defaultdict(set)
+    for txn in history:
+        for step in txn.appends():
+            writers[step.key].add(txn)
+    owners = {key: owner for key, (owner, *others) in writers.items() if not others}
     cursors = {}
     for cursor, paths in sorted(commits.items()):
         for txn in {owners[path] for path in paths if path in owners}:
@@ -43,8 +47,8 @@ def place(history, commits):
             if set(paths) != {step.key for step in txn.appends()}:
                 raise Anomaly("half a commit", f"commit {cursor} changed {paths}", txn)
             cursors[txn] = cursor
-    for txn in owners.values():
-        if txn.outcome == COMMITTED and txn not in cursors:
+    for txn in history:
+        if txn.outcome == COMMITTED and txn.appends() and txn not in cursors:
             raise Anomaly("lost commit", "no feed has it", txn)
     return cursors
 
