@@ -23,7 +23,7 @@ load helpers
         "$SOURCE/configure" --quiet
     assert_failure
     named=$(sed -n 's/.*apt-get install //p' <<< "$output" | xargs -n 1 | sort)
-    assert_equal "$named" "$(grep -o 'lib[a-z0-9.]*-dev' "$SOURCE/debian/control" | sort)"
+    assert_equal "$named" "$(grep -o 'lib[a-z0-9.-]*-dev' "$SOURCE/debian/control" | sort)"
 }
 
 @test "the demo runs in a clone, and its last line mounts its store again" {
