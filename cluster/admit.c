@@ -119,6 +119,7 @@ static int found(struct cluster *cluster, bool was_empty)
     if (cluster->store && (error || membership->stage != STAGE_MEMBER)) {
         store_abandon(cluster->store);
         cluster->store = NULL;
+        cluster->manager = NULL;
     }
     return error;
 }

@@ -61,8 +61,16 @@ json_t *etcd_key(const struct etcd *etcd, const char *key)
 
 static int blame(struct etcd *etcd, size_t endpoint, int error, const char *reason)
 {
-    snprintf(etcd->failure, sizeof etcd->failure, "%s: %.*s", etcd->site->urls[endpoint],
-             (int)strcspn(reason, "\r\n"), reason);
+    const char *url = etcd->site->urls[endpoint];
+    /* Under TLS 1.3 the server refuses a client after the handshake, and its alert may get lost. */
+    bool may_be_refused = error == -ECONNRESET && strncmp(url, "https:", strlen("https:")) == 0;
+    /* Silence says less than whatever went wrong before it in the same call. */
+    if (error != -ETIMEDOUT || !etcd->failure[0])
+        snprintf(etcd->failure, sizeof etcd->failure, "%s: %.*s%s", url,
+                 (int)strcspn(reason, "\r\n"), reason,
+                 may_be_refused
+                     ? "; if it wants a client certificate, check etcd_cert= and etcd_key="
+                     : "");
     return error;
 }
 
@@ -106,7 +114,7 @@ static int try_endpoint(struct etcd *etcd, size_t endpoint, const char *path,
 {
     int status = send_to(etcd, endpoint, path, request);
     if (status < 0)
-        return status == -ETIMEDOUT || status == -ECONNABORTED ? -EAGAIN : status;
+        return status == -ECANCELED || status == -ENOMEM ? status : -EAGAIN;
     json_t *parsed = json_loadb((const char *)etcd->reply.data, etcd->reply.size, 0, NULL);
     /* What is a stream in gRPC comes wrapped, and fails under a status of success. */
     json_t *result = json_object_get(parsed, "result");
@@ -125,11 +133,12 @@ static int try_all(struct etcd *etcd, const char *path, const char *body, uint64
 {
     struct etcd_site *site = etcd->site;
     uint64_t patience = site->patience;
+    etcd->failure[0] = '\0';
     for (size_t attempt = 1;; attempt++) {
         size_t endpoint = site->current;
         uint64_t now = clock_steady(), left = max_u64(deadline, now) - now;
         if (left == 0 || *etcd->cancelled)
-            return left ? -ECANCELED : -ETIMEDOUT;
+            return left ? -ECANCELED : blame(etcd, endpoint, -ETIMEDOUT, "no answer");
         struct http_request request = {.body = body, .patience = min_u64(patience, left)};
         int error = try_endpoint(etcd, endpoint, path, request, answer);
         if (error != -EAGAIN)

@@ -142,7 +142,11 @@ static int outcome(struct http *http)
     int queued;
     const CURLMsg *message = http->curl.multi_info_read(http->multi, &queued);
     CURLcode code = message ? message->data.result : CURLE_RECV_ERROR;
-    return code ? fail(http, -ECONNABORTED, http->curl.easy_strerror(code)) : 0;
+    if (code == CURLE_OK)
+        return 0;
+    bool hung_up =
+        code == CURLE_SEND_ERROR || code == CURLE_RECV_ERROR || code == CURLE_GOT_NOTHING;
+    return fail(http, hung_up ? -ECONNRESET : -ECONNABORTED, http->curl.easy_strerror(code));
 }
 
 static int transfer(struct http *http, const struct http_request *request)

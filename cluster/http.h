@@ -30,8 +30,9 @@ MUST_CHECK int http_open(const struct http_tls *tls, const _Atomic bool *cancell
 /* Accepts NULL. */
 void http_close(struct http *http);
 
-/* Puts the body in `reply`, and returns the HTTP status. Or returns -ETIMEDOUT, -ECANCELED, -ENOMEM
- * or -ECONNABORTED, none of which says whether the server has acted. */
+/* Puts the body in `reply`, and returns the HTTP status. Or returns -ETIMEDOUT, -ECANCELED,
+ * -ENOMEM, -ECONNRESET if the server hung up, or -ECONNABORTED; none of which says whether the
+ * server has acted. */
 MUST_CHECK int http_send(struct http *http, const struct http_request *request,
                          struct buffer *reply);
 /* Why the last request failed, in words. */

@@ -38,6 +38,8 @@ static int move_up(struct io *io, const char *name)
     if (error || !search.found)
         return error;
     error = io_remove_tree(io, name);
+    if (!error)
+        error = io_sync_folder(io, ".");
     return error ? error : io_rename(io, path, name);
 }
 

@@ -88,9 +88,10 @@ static struct packet_id plan_under_pressure(struct trimmer *trimmer, const struc
     bool is_stuck = !packet_id_before(census->tail.first, first);
     if (!is_stuck || !trimmer->stuck_since)
         trimmer->stuck_since = is_stuck ? now : 0;
-    return is_stuck && now - trimmer->stuck_since >= STUCK_PATIENCE
-               ? least_claim(census, MOVING_MEMBERS, limit)
-               : first;
+    if (!is_stuck || now - trimmer->stuck_since < STUCK_PATIENCE)
+        return first;
+    trimmer->stuck_since = 0;
+    return least_claim(census, MOVING_MEMBERS, limit);
 }
 
 struct log_tail trimmer_plan(struct trimmer *trimmer, const struct census *census, uint64_t written,
