@@ -21,8 +21,6 @@ WATCH_SECONDS = 0.05
 MOVE_SECONDS = 0.5, 2
 # A replica's clients pause this many times as long.
 REPLICA_SLOWNESS = 6
-# However slow the machine, each member runs this many transactions between two faults.
-ROUND_TRANSACTIONS = 8
 
 
 def attempt(function, *arguments):
@@ -123,25 +121,26 @@ class Cluster:
                 watcher.catch_up()
             watcher.catch_up()
 
-    def wait_for_commit(self, without=None):
-        """Until a client's write that begins from now on is acknowledged. Returns that one."""
-        now, count = time.monotonic_ns(), len(self.history)
+    def wait_for_commit(self, without=None, count=1):
+        """Until that many writes that begin from now on are acknowledged."""
+        now, known = time.monotonic_ns(), len(self.history)
         shunned = without and without.mount and without.mount.name
-        return self.wait_until(lambda: [
-            txn for txn in self.history[count:]
+        self.wait_until(lambda: count <= sum(
+            1 for txn in self.history[known:]
             if txn.term and txn.began > now and txn.appends() and txn.mount != shunned
-        ], "a client commits")[0]
+        ), "the clients commit")
 
     def settle(self):
         """Waits until the cluster commits, and every member follows and serves its clients."""
-        self.wait_for_commit()
-        cursor, count = self.primary().counter("changes.cursor"), len(self.history)
+        count = len(self.history)
+        self.wait_for_commit(count=self.options.commits)
+        cursor = self.primary().counter("changes.cursor")
         for member in self.members:
             name = member.mount.name
             self.wait_until(lambda: any(feed.mount == name and feed.upto >= cursor
                                         for feed in self.feeds), f"{name} tells commit {cursor}")
-            self.wait_until(lambda: sum(txn.mount == name for txn in self.history[count:])
-                            >= ROUND_TRANSACTIONS, f"{name} serves its clients")
+            self.wait_until(lambda: any(txn.mount == name and txn.outcome == COMMITTED
+                                        for txn in self.history[count:]), f"{name} serves reads")
 
     # ---- Histories
 

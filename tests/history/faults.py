@@ -8,6 +8,7 @@ from cluster import LEASE_SECONDS, attempt
 
 BALLAST_BYTES = 256 << 10
 LOG_KEYS = "/log/"
+OWNER_KEY = "/state/owner"
 STRIKES = 3
 
 
@@ -67,10 +68,10 @@ class Faults:
         member.proxy.release()
         member.proxy.heal()
 
-    def catch(self, member, trap, then="count", keys=LOG_KEYS):
+    def catch(self, member, trap, then="count"):
         """Should the member lose its role before it sends a commit, it is given it back."""
         count = member.proxy.count()
-        getattr(member.proxy, trap)(keys, then)
+        getattr(member.proxy, trap)(LOG_KEYS, then)
 
         def caught():
             if member.proxy.count() == count and member.counter("role") != "primary":
@@ -94,6 +95,30 @@ class Faults:
         way = self.random.choice((self.killed, self.frozen, self.blackholed, self.refused))
         with way(self.cluster.primary()):
             self.linger(LEASE_SECONDS * 1.2)
+
+    def drop_claim(self):
+        """The member that wins the next term does not hear of it."""
+        proxies = [member.proxy for member in self.cluster.members]
+        before = sum(proxy.count() for proxy in proxies)
+        for proxy in proxies:
+            proxy.drop(OWNER_KEY)
+        self.depose(self.unmounted)
+        dropped = sum(proxy.count() for proxy in proxies) - before
+        assert dropped, "a new primary came without a claim"
+        self.cluster.figures["dropped_replies"] += dropped
+        for proxy in proxies:
+            proxy.heal()
+
+    def kill_all(self):
+        """With etcd too. The members come back in any order."""
+        members = self.random.sample(self.cluster.members, len(self.cluster.members))
+        with contextlib.ExitStack() as outage:
+            for member in members:
+                outage.enter_context(self.killed(member))
+            with contextlib.ExitStack() as etcd_outage:
+                for index in range(len(self.etcd.ports)):
+                    etcd_outage.enter_context(self.etcd_killed(index))
+            self.etcd.leader()
 
     def drop_replies(self):
         for _ in range(STRIKES):
@@ -183,6 +208,8 @@ FAULTS = {
     "drop-and-cut": lambda faults: faults.depose(faults.unanswered),
     "hold-and-cut": lambda faults: faults.depose(faults.overtaken),
     "disturb-primary": Faults.disturb,
+    "drop-claim": Faults.drop_claim,
+    "kill-all": Faults.kill_all,
     "drop-replies": Faults.drop_replies,
     "delay-requests": Faults.delay_requests,
     "hand-over": Faults.hand_over,

@@ -35,6 +35,7 @@ def parse_options():
     parser.add_argument("--seconds", type=float, default=0, help="go on for at least this long")
     parser.add_argument("--failovers", type=int, default=0,
                         help="go on until that many primaries were deposed; handovers do not count")
+    parser.add_argument("--commits", type=int, default=100, help="between two faults, at least")
     parser.add_argument("--pause", type=float, default=0.002,
                         help="mean seconds between a client's transactions")
     parser.add_argument("--seed", type=int,

@@ -2,7 +2,7 @@
 # Histories on three members and three etcd members, under the faults of tests/history/faults.py.
 #
 # From the environment:
-#   TANDEMFS_HISTORY_SECONDS  how long each test goes on at least, with its clients at full speed
+#   TANDEMFS_HISTORY_SECONDS  how long each test goes on at least, at full speed and with more faults
 #   TANDEMFS_SEED             the order of the faults and the clients' choices; random by default
 
 load helpers
@@ -16,10 +16,10 @@ setup() {
 
 # survives FAULT...
 survives() {
-    local result=0 pause=0.02
-    ((LENGTH == 0)) || pause=0.002
+    local result=0 effort=(--pause 0.02 --commits 10)
+    ((LENGTH == 0)) || effort=(--seconds "$LENGTH" {refuse,unmount,disturb}-primary)
     "$PYTHON" "$BATS_TEST_DIRNAME/../history/run_cluster.py" "$TANDEMFS" "$WORK" "$@" \
-        --seconds "$LENGTH" --pause "$pause" > figures || result=$?
+        "${effort[@]}" > figures || result=$?
     echo "# $(xargs < figures)" >&3
     ((result == 0)) || tail -n 20 {a,b,c}.log
     assert_equal "$result" 0
@@ -29,8 +29,8 @@ survives() {
     survives hand-over hold-and-cut strand-replica
 }
 
-@test "the primary is killed, frozen, cut off and unmounted" {
-    survives {kill,freeze,blackhole,unmount,disturb}-primary drop-and-cut
+@test "the primary is killed, frozen, cut off and unmounted, and so are all" {
+    survives {kill,freeze,blackhole}-primary drop-and-cut drop-claim kill-all
 }
 
 @test "replicas and etcd's leader are killed, frozen and cut off, and requests go astray" {

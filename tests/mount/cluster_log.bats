@@ -175,6 +175,25 @@ large_transaction() {
     check_stores a b
 }
 
+@test "a replica that is killed in the middle of a large commit gets all of it" {
+    start_etcd
+    start_proxy a
+    start_pair spill=256K
+    proxy a spare 2
+    proxy a drop /log/ blackhole
+    store_noise a/bulk/large 3M 3>&- 4>&- &
+    writer=$!
+    wait_until has_caught a 1
+    kill_member b
+    proxy a heal
+    wait_for "$writer"
+    start_member b spill=256K
+    assert_same a b
+    assert_noise b/bulk/large 3M
+    assert stat_is b cluster.copies 0
+    check_stores b
+}
+
 @test "a steady load of three times the quota stays within it" {
     start_small_etcd
     start_pair
