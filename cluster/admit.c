@@ -73,21 +73,23 @@ static int propose(struct cluster *cluster)
     etcd_txn_if_absent(&txn, IDENTITY_KEY);
     census_put(&txn, IDENTITY_KEY,
                census_identity((struct identity){CLUSTER_FORMAT, cluster->membership.cluster_id}));
-    census_put(&txn, HEAD_KEY, census_head((struct log_head){.anchor = anchor}));
+    census_put(
+        &txn, HEAD_KEY,
+        census_head((struct log_head){.term_id = cluster->membership.term_id, .anchor = anchor}));
     census_put(&txn, TAIL_KEY, census_tail((struct log_tail){.first = {anchor + 1, 0}}));
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     etcd_txn_else(&txn);
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     int error = cluster_inquire(cluster, &txn, clock_steady() + PATIENCE, &result);
     etcd_result_free(&result);
     return error;
 }
 
-static int conclude_founding(struct cluster *cluster, bool was_empty)
+static int conclude_founding(struct cluster *cluster)
 {
     if (cluster->census.identity.id == cluster->membership.cluster_id)
         return set_stage(cluster, STAGE_MEMBER);
-    if (was_empty)
+    if (cluster->membership.stage == STAGE_FOUNDING_EMPTY)
         return enrol(cluster);
     int error = set_stage(cluster, STAGE_NONE);
     return error ? error : refuse_stranger(cluster);
@@ -110,12 +112,13 @@ static int found(struct cluster *cluster, bool was_empty)
         error = census_new_id(&membership->cluster_id);
     if (!error && is_first)
         error = census_new_id(&membership->member_id);
-    if (!error)
-        error = set_stage(cluster, STAGE_FOUNDING);
+    membership->term_id = membership->cluster_id;
+    if (!error && is_first)
+        error = set_stage(cluster, was_empty ? STAGE_FOUNDING_EMPTY : STAGE_FOUNDING);
     if (!error)
         error = propose(cluster);
     if (!error)
-        error = conclude_founding(cluster, was_empty);
+        error = conclude_founding(cluster);
     if (cluster->store && (error || membership->stage != STAGE_MEMBER)) {
         store_abandon(cluster->store);
         cluster->store = NULL;
@@ -134,8 +137,8 @@ static int admit_newcomer(struct cluster *cluster)
         return error;
     if (!cluster->census.identity.id)
         return found(cluster, is_empty);
-    if (cluster->membership.stage == STAGE_FOUNDING)
-        return conclude_founding(cluster, false);
+    if (cluster->membership.stage != STAGE_NONE)
+        return conclude_founding(cluster);
     return is_empty ? enrol(cluster) : refuse_stranger(cluster);
 }
 
@@ -143,7 +146,7 @@ static int admit_newcomer(struct cluster *cluster)
 static int open_member(struct cluster *cluster)
 {
     uint64_t first_dropped = 0;
-    if (!cluster->membership.led_term) {
+    if (!cluster->membership.has_led) {
         int error = cluster_take_census(cluster, cluster_deadline(cluster));
         return error && error != -ETIMEDOUT ? error : open_store(cluster, true, 0);
     }
@@ -172,7 +175,7 @@ int cluster_admit(struct cluster *cluster)
     int error = membership_load(cluster->io, membership);
     if (!error && membership->stage != STAGE_NONE)
         error = install_recover(cluster->io, membership);
-    if (!error && membership->stage <= STAGE_FOUNDING)
+    if (!error && membership->stage < STAGE_JOINING)
         error = admit_newcomer(cluster);
     if (!error && membership->stage == STAGE_MEMBER && !cluster->store)
         error = open_member(cluster);

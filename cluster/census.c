@@ -8,10 +8,11 @@
 
 /* The names of a struct's numbers, in their order, with a NULL after them. */
 static const char *const identity_names[] = {"format", "id", NULL};
-static const char *const head_names[] = {"term", "member", "anchor", "parts", "bytes", NULL};
+static const char *const head_names[] = {"term",  "term_id", "member", "anchor",
+                                         "parts", "bytes",   NULL};
 static const char *const tail_names[] = {"anchor", "part", "bytes", NULL};
 static const char *const owner_names[] = {"term", "member", NULL};
-static const char *const end_names[] = {"term", "anchor", NULL};
+static const char *const end_names[] = {"term_id", "anchor", NULL};
 static const char *const report_names[] = {"anchor", "next",          "part", "term",
                                            "copy",   "wants_to_lead", NULL};
 
@@ -73,10 +74,10 @@ struct census_text census_report(struct member_report report)
     return encode(report_names, &report);
 }
 
-struct census_text census_key(const char *folder, uint64_t member)
+struct census_text census_key(const char *folder, uint64_t number)
 {
     struct census_text key;
-    snprintf(key.text, sizeof key.text, "%s%016" PRIx64, folder, member);
+    snprintf(key.text, sizeof key.text, "%s%016" PRIx64, folder, number);
     return key;
 }
 
@@ -85,9 +86,17 @@ void census_put(struct etcd_txn *txn, const char *key, struct census_text value)
     etcd_txn_put(txn, key, slice_text(value.text), 0);
 }
 
-void census_ask(struct etcd_txn *txn)
+void census_ask(struct etcd_txn *txn, uint64_t known_term)
 {
     etcd_txn_get(txn, STATE_START, STATE_END, 0);
+    etcd_txn_get(txn, census_key(TERMS_FOLDER, known_term).text, NULL, 0);
+}
+
+bool census_find_end(const struct census *census, uint64_t term_id, uint64_t *anchor)
+{
+    bool is_last = census->head.term_id == term_id;
+    *anchor = is_last ? census->head.anchor : census->known_end.anchor;
+    return is_last || census->known_end.term_id == term_id;
 }
 
 const struct member *census_member(const struct census *census, uint64_t id)
@@ -118,7 +127,7 @@ static int add_member(struct census *census, uint64_t id, const struct etcd_item
     return decode(item, report_names, &member->report);
 }
 
-static int take_main(struct census *census, uint64_t self, const struct etcd_item *item)
+static int take_main(struct census *census, const struct etcd_item *item)
 {
     uint64_t id;
     if (strcmp(item->key, HEAD_KEY) == 0)
@@ -129,8 +138,8 @@ static int take_main(struct census *census, uint64_t self, const struct etcd_ite
         census->owner_lease = item->lease;
         return decode(item, owner_names, &census->owner);
     }
-    if (is_in(item, ENDS_FOLDER, &id) && id == self)
-        return decode(item, end_names, &census->own_end);
+    if (is_in(item, TERMS_FOLDER, &id))
+        return decode(item, end_names, &census->known_end);
     return is_in(item, MEMBERS_FOLDER, &id) ? add_member(census, id, item) : 0;
 }
 
@@ -144,7 +153,7 @@ static int take_detail(struct member *member, const struct etcd_item *item)
     return buffer_status(&member->label);
 }
 
-int census_parse(const struct etcd_result *result, uint64_t self, struct census *census)
+int census_parse(const struct etcd_result *result, struct census *census)
 {
     *census = (struct census){.revision = result->revision};
     int error = 0;
@@ -155,7 +164,7 @@ int census_parse(const struct etcd_result *result, uint64_t self, struct census 
     if (census->identity.format > CLUSTER_FORMAT)
         return -ENOTSUP;
     for (size_t i = 0; !error && i < result->count; i++)
-        error = take_main(census, self, &result->items[i]);
+        error = take_main(census, &result->items[i]);
     for (size_t member = 0; !error && member < census->member_count; member++) {
         for (size_t i = 0; !error && i < result->count; i++)
             error = take_detail(&census->members[member], &result->items[i]);

@@ -5,10 +5,11 @@
  *   head         where the log ends; every packet changes it, in the same transaction
  *   tail         where the log starts
  *   owner        the primary, under its lease
- *   ends/ID      the last commit of the last term that this member led, once another has begun
  *   members/ID   what the member last said of itself
  *   labels/ID    its host and mount point, each quoted
- *   alive/ID     empty, under the member's lease */
+ *   alive/ID     empty, under the member's lease
+ *
+ * Beside them, `terms/N` says how that term ended. A member asks only for the one it last knew. */
 #pragma once
 
 #include "cluster/etcd_txn.h"
@@ -20,14 +21,15 @@
 #define HEAD_KEY STATE_START "head"
 #define TAIL_KEY STATE_START "tail"
 #define OWNER_KEY STATE_START "owner"
-#define ENDS_FOLDER STATE_START "ends/"
 #define MEMBERS_FOLDER STATE_START "members/"
 #define LABELS_FOLDER STATE_START "labels/"
 #define ALIVE_FOLDER STATE_START "alive/"
+#define TERMS_FOLDER "terms/"
 
 enum {
     CLUSTER_FORMAT = 1,
     CENSUS_TEXT_MAX = 256,
+    TERMS_KEPT = 10000,
 };
 
 struct identity {
@@ -36,7 +38,8 @@ struct identity {
 };
 
 struct log_head {
-    uint64_t term; /* each primary takes the next */
+    uint64_t term;    /* each primary takes the next */
+    uint64_t term_id; /* random, since an etcd that is restored gives the numbers out again */
     uint64_t member;
     uint64_t anchor; /* the last whole commit */
     uint64_t parts;  /* how many packets the next has so far */
@@ -54,8 +57,8 @@ struct log_owner {
 };
 
 struct term_end {
-    uint64_t term;
-    uint64_t anchor;
+    uint64_t term_id;
+    uint64_t anchor; /* its last commit */
 };
 
 struct member_report {
@@ -81,8 +84,8 @@ struct census {
     struct log_tail tail;
     struct log_owner owner; /* zeroes if there is none */
     uint64_t owner_lease;
-    struct term_end own_end;
-    struct member *members; /* by id */
+    struct term_end known_end; /* of the term that was asked for, or zeroes */
+    struct member *members;    /* by id */
     size_t member_count;
     size_t member_capacity;
 };
@@ -98,16 +101,19 @@ struct census_text census_tail(struct log_tail tail);
 struct census_text census_owner(struct log_owner owner);
 struct census_text census_end(struct term_end end);
 struct census_text census_report(struct member_report report);
-struct census_text census_key(const char *folder, uint64_t member);
+struct census_text census_key(const char *folder, uint64_t number);
 
 void census_put(struct etcd_txn *txn, const char *key, struct census_text value);
 /* Has the transaction read all that census_parse() needs. */
-void census_ask(struct etcd_txn *txn);
+void census_ask(struct etcd_txn *txn, uint64_t known_term);
 /* Returns -EBADMSG, or -ENOTSUP for a newer format, which `identity` then has. Call census_clear()
  * afterwards in any case. */
-MUST_CHECK int census_parse(const struct etcd_result *result, uint64_t self, struct census *census);
+MUST_CHECK int census_parse(const struct etcd_result *result, struct census *census);
 void census_clear(struct census *census);
 
+/* Gives the last commit, so far, of the term that was asked for. Returns false if the cluster has
+ * had no term with that id. */
+bool census_find_end(const struct census *census, uint64_t term_id, uint64_t *anchor);
 /* Or NULL. */
 const struct member *census_member(const struct census *census, uint64_t id);
 /* Whether a live member other than `self` has asked to be the primary. */

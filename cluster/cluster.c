@@ -41,6 +41,26 @@ int cluster_complain(struct cluster *cluster, int error, const char *format, ...
     return cluster->trouble = error;
 }
 
+int cluster_enter_term(struct cluster *cluster, struct log_head head, bool leads)
+{
+    struct membership changed = cluster->membership;
+    changed.term = head.term;
+    changed.term_id = head.term_id;
+    changed.has_led = leads;
+    int error = membership_save(cluster->io, &changed);
+    if (!error)
+        cluster->membership = changed;
+    return error;
+}
+
+int cluster_close_term(struct cluster *cluster)
+{
+    const struct membership *membership = &cluster->membership;
+    return cluster_enter_term(
+        cluster, (struct log_head){.term = membership->term, .term_id = membership->term_id},
+        false);
+}
+
 /* It asks only once it could take over at once, so that writes pause as briefly as they can. */
 void cluster_report_wish(struct cluster *cluster)
 {

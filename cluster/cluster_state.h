@@ -29,7 +29,6 @@ struct cluster {
 
     /* As a replica. */
     struct applier applier;
-    uint64_t followed_term;
     uint64_t vacant_since; /* when it first saw no primary */
     unsigned empty_fetches;
 
@@ -37,6 +36,7 @@ struct cluster {
     struct sender sender;
     struct trimmer trimmer;
     struct donor donor;
+    unsigned quota_tries;
     uint64_t leaving_since; /* when a handover began */
 
     /* Others read these. */
@@ -70,6 +70,10 @@ static inline uint64_t cluster_deadline(const struct cluster *cluster)
 void cluster_pause(struct cluster *cluster, uint64_t time);
 /* Reports the error unless that was the last to be reported, and returns it. */
 PRINTF_LIKE(3, 4) int cluster_complain(struct cluster *cluster, int error, const char *format, ...);
+/* Durably notes a term in the membership, and whether this member leads it. */
+MUST_CHECK int cluster_enter_term(struct cluster *cluster, struct log_head head, bool leads);
+/* Likewise, that the logs hold nothing that etcd lacks. */
+MUST_CHECK int cluster_close_term(struct cluster *cluster);
 /* Tells the others how far it is. It adds whether it wants to lead. */
 void cluster_report(struct cluster *cluster, struct member_report report);
 /* Needs the mutex: does that again, after `promotions` or `is_caught_up` has changed. */
@@ -93,6 +97,9 @@ MUST_CHECK int cluster_fetch(struct cluster *cluster, struct packet_id from,
                              struct etcd_result *result);
 /* Ends that term of this member if it is still going on, and takes the census. */
 MUST_CHECK int cluster_resign(struct cluster *cluster, uint64_t term, uint64_t deadline);
+/* By the census: checks that the membership's term is one of the cluster's, and that it went at
+ * least to `anchor`. Gives its last commit. */
+MUST_CHECK int cluster_check_history(struct cluster *cluster, uint64_t anchor, uint64_t *end);
 /* Ends the term that the membership names, and finds its first commit that etcd did not accept. */
 MUST_CHECK int cluster_learn_end(struct cluster *cluster, uint64_t deadline,
                                  uint64_t *first_dropped);
@@ -117,5 +124,3 @@ void cluster_campaign(struct cluster *cluster);
 uint64_t cluster_lead(struct cluster *cluster);
 /* Takes no more commits, and waits for those under way to be decided. */
 void cluster_stop_leading(struct cluster *cluster);
-/* Notes that the logs hold nothing that etcd lacks. */
-MUST_CHECK int cluster_close_term(struct cluster *cluster);

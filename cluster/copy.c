@@ -12,6 +12,7 @@
 
 #define WAITING_PAUSE (10 * MILLISECOND)
 #define SPOOLING_PAUSE (50 * MILLISECOND)
+#define CHUNK_PATIENCE (60 * SECOND)
 #define PRIMARY_PATIENCE (10 * SECOND) /* besides the lease */
 
 enum {
@@ -29,6 +30,9 @@ struct copy {
     struct spool spool;
     uint64_t spool_at; /* when to fetch packets again */
     uint64_t heard_at;
+    struct log_head head; /* when it asked */
+    uint64_t lease;       /* likewise: the primary gives up on a member that it has seen down */
+    uint64_t chunk_at;    /* when the last chunk came */
 
     struct etcd_result chunks;
     size_t chunk;      /* the one that is being read */
@@ -53,7 +57,8 @@ static int spool_packet(struct copy *copy, struct packet_id id, struct slice byt
 static bool has_lost_track(const struct copy *copy)
 {
     const struct census *census = &copy->cluster->census;
-    return census->head.term != copy->report.term || !census->owner.term ||
+    return census->head.term != copy->report.term || !census->owner.term || !copy->lease ||
+           copy->lease != presence_lease(&copy->cluster->presence) ||
            packet_id_before(copy->report.next, census->tail.first);
 }
 
@@ -102,7 +107,11 @@ static int fetch_chunks(struct copy *copy)
         etcd_result_free(&copy->chunks);
     copy->chunk = 0;
     copy->next_index += copy->chunks.count;
-    if (copy->chunks.count == 0)
+    if (copy->chunks.count)
+        copy->chunk_at = clock_steady();
+    else if (copy->chunk_at && clock_steady() - copy->chunk_at > CHUNK_PATIENCE)
+        return -EAGAIN;
+    else
         cluster_pause(copy->cluster, WAITING_PAUSE);
     return tolerate(copy, error);
 }
@@ -141,6 +150,8 @@ static int await_primary(struct copy *copy)
         int error = cluster_take_census(cluster, cluster_deadline(cluster));
         if (error && error != -ETIMEDOUT)
             return error;
+        copy->head = census->head;
+        copy->lease = presence_lease(&cluster->presence);
         copy->report.term = census->head.term;
         copy->report.next = (struct packet_id){census->head.anchor + 1, 0};
         if (!error && !has_lost_track(copy))
@@ -194,13 +205,15 @@ static int apply_spooled(struct copy *copy, uint64_t *offset, struct buffer *byt
     return error ? error : cluster_apply(copy->cluster, header.id, buffer_slice(bytes));
 }
 
-/* The spool goes on growing at its far end for as long as it can. */
+/* The spool goes on growing at its far end, so that the primary sees this member move. But only at
+ * half the pace at which it is applied, so that this ends however fast the primary commits. */
 static int catch_up(struct copy *copy)
 {
     struct cluster *cluster = copy->cluster;
     struct pipeline *pipeline = &cluster->manager->pipeline;
     struct buffer bytes = {0};
     bool is_spooling = true;
+    uint64_t backlog = spool_size(&copy->spool);
     int error = 0;
     for (uint64_t offset = 0, synced = 0;
          !error && !cluster->stopping && offset < spool_size(&copy->spool);) {
@@ -209,11 +222,11 @@ static int catch_up(struct copy *copy)
             synced = offset;
             error = pipeline_wait(pipeline, (hot_time){pipeline->visible});
             copy->report.anchor = pipeline->durable;
-            is_spooling = is_spooling && spool_if_due(copy) == 0;
+            if (is_spooling && spool_size(&copy->spool) - backlog < offset / 2)
+                is_spooling = spool_if_due(copy) == 0;
         }
     }
     buffer_free(&bytes);
-    cluster->followed_term = copy->report.term;
     return error ? error : pipeline_wait(pipeline, (hot_time){pipeline->visible});
 }
 
@@ -237,6 +250,9 @@ static int receive_and_install(struct copy *copy)
                                       error == -EAGAIN ? "the primary or its log has moved on"
                                                        : error_text(error));
     }
+    /* These reach the file together with the stage that commits it to the copy. */
+    cluster->membership.term = copy->head.term;
+    cluster->membership.term_id = copy->head.term_id;
     error = cluster_replace_store(cluster, install, 0);
     if (error)
         return error;

@@ -30,6 +30,7 @@ static int try_put(struct donor *donor, uint64_t index, struct slice chunk, uint
     /* Asked by itself, so that the chunk is sent only once there is room for it. */
     struct etcd_txn txn = etcd_txn_begin(&donor->etcd);
     etcd_txn_if_absent(&txn, donor_key(donor->wish.copy, index - window, key));
+    etcd_txn_get(&txn, IDENTITY_KEY, NULL, 0);
     int error = etcd_txn_apply(&txn, deadline);
     if (error)
         return error;

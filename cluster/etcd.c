@@ -221,15 +221,16 @@ void etcd_compact(struct etcd *etcd, uint64_t revision, uint64_t deadline)
         etcd, "kv/compaction", json_pack("{sI}", "revision", (json_int_t)revision), deadline, NULL);
 }
 
-uint64_t etcd_quota(struct etcd *etcd)
+int etcd_quota(struct etcd *etcd, uint64_t *quota)
 {
     static const char line_start[] = "\netcd_server_quota_backend_bytes ";
-    struct http_request request = {.patience = 4 * etcd->site->patience};
-    if (send_to(etcd, etcd->site->current, "metrics", request) != HTTP_OK)
-        return 0;
+    struct http_request request = {.patience = 2 * etcd->site->patience};
+    if (send_to(etcd, etcd->site->current, "metrics", request) < 0)
+        return -ETIMEDOUT;
     const char *line = strstr(buffer_text(&etcd->reply), line_start);
     double bytes = line ? strtod(line + strlen(line_start), NULL) : 0;
-    return bytes > 0 && bytes < (double)INT64_MAX ? (uint64_t)bytes : 0;
+    *quota = bytes > 0 && bytes < (double)INT64_MAX ? (uint64_t)bytes : 0;
+    return 0;
 }
 
 static int compact_all(struct etcd *etcd, uint64_t deadline)

@@ -63,7 +63,7 @@ void etcd_await(struct etcd *etcd, const char *key, const char *end, uint64_t re
 
 /* Lets etcd drop its history before `revision`. That applies to all its keys. */
 void etcd_compact(struct etcd *etcd, uint64_t revision, uint64_t deadline);
-/* The bytes that etcd's database may have, or 0 if it does not say. */
-uint64_t etcd_quota(struct etcd *etcd);
+/* Gives the bytes that etcd's database may have, or 0 if its answer does not say. */
+MUST_CHECK int etcd_quota(struct etcd *etcd, uint64_t *quota);
 /* Compacts, has each endpoint shrink its file, and ends the alarm of a full database. */
 MUST_CHECK int etcd_reclaim(struct etcd *etcd);

@@ -1,5 +1,6 @@
 /* A transaction of etcd: conditions, what to do if all hold, and what to do otherwise. All that it
- * reads is from one revision, and linearizable. A lack of memory shows when it is committed. */
+ * reads is from one revision, and linearizable unless it has no action at all. A lack of memory
+ * shows when it is committed. */
 #pragma once
 
 #include "cluster/etcd.h"

@@ -48,23 +48,23 @@ static bool has_fallen_off(const struct cluster *cluster)
     return packet_id_before(cluster->applier.next, cluster->census.tail.first);
 }
 
+/* A new primary has discarded the parts of the commit that the last one left unfinished, so what
+ * was fetched after those is void. */
 static int fetch_and_apply(struct cluster *cluster)
 {
     const struct log_head *head = &cluster->census.head;
     struct etcd_result result;
+    uint64_t end;
     int error = cluster_fetch(cluster, cluster->applier.next, &result);
-    if (!error && head->anchor < cluster->manager->pipeline.visible)
-        error = cluster_complain(cluster, -ENOTRECOVERABLE,
-                                 "etcd's log ends at commit %" PRIu64 ", before the store %s does; "
-                                 "was etcd restored? See 'tandemfs cluster leave'",
-                                 head->anchor, cluster->io->root);
-    /* A new primary has discarded the parts of the commit that the last one left unfinished. */
-    bool is_void = !error && head->term != cluster->followed_term && cluster->applier.next.part;
     if (!error)
-        cluster->followed_term = head->term;
+        error = cluster_check_history(cluster, cluster->manager->pipeline.visible, &end);
+    bool is_new_term = !error && head->term != cluster->membership.term;
+    bool is_void = is_new_term && cluster->applier.next.part;
     if (is_void)
         applier_rewind(&cluster->applier);
-    else if (!error && !has_fallen_off(cluster))
+    if (is_new_term)
+        error = cluster_enter_term(cluster, *head, false);
+    if (!error && !is_void && !has_fallen_off(cluster))
         error = apply_all(cluster, &result);
     etcd_result_free(&result);
     return error;
@@ -93,7 +93,7 @@ static void report_progress(struct cluster *cluster, bool is_caught_up)
     pthread_mutex_unlock(&cluster->mutex);
     cluster_report(cluster, (struct member_report){.anchor = manager_durable(cluster->manager).tick,
                                                    .next = cluster->applier.next,
-                                                   .term = cluster->followed_term});
+                                                   .term = cluster->membership.term});
 }
 
 static bool must_defer(struct cluster *cluster)
@@ -107,19 +107,24 @@ static bool must_defer(struct cluster *cluster)
            clock_steady() - cluster->vacant_since < HEIR_PATIENCE;
 }
 
+/* Its lease would keep that term alive for ever: its campaign or its resignation went astray. */
+static void end_stray_term(struct cluster *cluster)
+{
+    const struct census *census = &cluster->census;
+    if (!census->owner.term || census->owner_lease != presence_lease(&cluster->presence))
+        return;
+    UNUSED int error = cluster_resign(cluster, census->owner.term, cluster_deadline(cluster));
+}
+
 /* Returns whether the lead is still to be settled. */
 static bool see_to_the_lead(struct cluster *cluster, bool has_all)
 {
     const struct census *census = &cluster->census;
-    /* It would keep that term alive for ever: its campaign or its resignation went astray. */
-    if (census->owner.term && census->owner_lease == presence_lease(&cluster->presence) &&
-        cluster_resign(cluster, census->owner.term, cluster_deadline(cluster)))
-        return true;
     if (census->owner.term || !has_all || !cluster->setup.may_lead) {
         cluster->vacant_since = 0;
         return false;
     }
-    if (!must_defer(cluster) && census->head.anchor == manager_durable(cluster->manager).tick)
+    if (!must_defer(cluster))
         cluster_campaign(cluster);
     return true;
 }
@@ -132,12 +137,13 @@ static uint64_t pause_after(int error)
 uint64_t cluster_follow(struct cluster *cluster)
 {
     const struct log_head *head = &cluster->census.head;
+    end_stray_term(cluster);
     if (pipeline_has_failed(&cluster->manager->pipeline)) {
         report_progress(cluster, false);
         UNUSED int error = cluster_take_census(cluster, cluster_deadline(cluster));
         return FAILURE_PAUSE;
     }
-    int error = cluster->membership.led_term ? settle(cluster) : 0;
+    int error = cluster->membership.has_led ? settle(cluster) : 0;
     struct packet_id before = cluster->applier.next;
     if (!error)
         error = fetch_and_apply(cluster);

@@ -47,7 +47,7 @@ int cluster_inquire(struct cluster *cluster, struct etcd_txn *txn, uint64_t dead
     struct census census = {0};
     int error = etcd_txn_commit(txn, deadline, result);
     if (!error)
-        error = census_parse(result, membership->member_id, &census);
+        error = census_parse(result, &census);
     if (!error && membership->stage >= STAGE_JOINING &&
         census.identity.id != membership->cluster_id)
         error = -ESTALE;
@@ -82,7 +82,7 @@ static int inquire_for_census(struct cluster *cluster, struct etcd_txn *txn, uin
 int cluster_take_census(struct cluster *cluster, uint64_t deadline)
 {
     struct etcd_txn txn = etcd_txn_begin(&cluster->etcd);
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     return inquire_for_census(cluster, &txn, deadline);
 }
 
@@ -90,7 +90,7 @@ int cluster_fetch(struct cluster *cluster, struct packet_id from, struct etcd_re
 {
     char key[ETCD_KEY_MAX], end[ETCD_KEY_MAX];
     struct etcd_txn txn = etcd_txn_begin(&cluster->etcd);
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     etcd_txn_get(&txn, packet_key(from, key),
                  packet_key((struct packet_id){from.anchor + FETCH_ANCHORS, 0}, end),
                  FETCH_PACKETS);
@@ -103,28 +103,29 @@ int cluster_resign(struct cluster *cluster, uint64_t term, uint64_t deadline)
     etcd_txn_if_value(&txn, OWNER_KEY,
                       census_owner((struct log_owner){term, cluster->membership.member_id}).text);
     etcd_txn_delete(&txn, OWNER_KEY, NULL);
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     etcd_txn_else(&txn);
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     return inquire_for_census(cluster, &txn, deadline);
+}
+
+int cluster_check_history(struct cluster *cluster, uint64_t anchor, uint64_t *end)
+{
+    if (census_find_end(&cluster->census, cluster->membership.term_id, end) && anchor <= *end)
+        return 0;
+    return cluster_complain(cluster, -ENOTRECOVERABLE,
+                            "the store %s has a history that etcd does not know; was etcd "
+                            "restored? See 'tandemfs cluster leave'",
+                            cluster->io->root);
 }
 
 /* Once the owner key is gone, no packet of the term can arrive any more. */
 int cluster_learn_end(struct cluster *cluster, uint64_t deadline, uint64_t *first_dropped)
 {
-    const struct census *census = &cluster->census;
-    uint64_t term = cluster->membership.led_term;
-    int error = cluster_resign(cluster, term, deadline);
-    if (error)
-        return error;
-    bool is_last =
-        census->head.term == term && census->head.member == cluster->membership.member_id;
-    if (!is_last && census->own_end.term != term)
-        return cluster_complain(
-            cluster, -ENOTRECOVERABLE,
-            "etcd does not know how term %" PRIu64 " ended, which the store %s "
-            "led: one of them is an old copy; join with an empty folder instead",
-            term, cluster->io->root);
-    *first_dropped = (is_last ? census->head.anchor : census->own_end.anchor) + 1;
-    return 0;
+    uint64_t durable = cluster->store ? manager_durable(cluster->manager).tick : 0, end = 0;
+    int error = cluster_resign(cluster, cluster->membership.term, deadline);
+    if (!error)
+        error = cluster_check_history(cluster, durable, &end);
+    *first_dropped = end + 1;
+    return error;
 }

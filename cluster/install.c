@@ -63,7 +63,6 @@ static int finish(struct io *io, struct membership *membership)
 int install_copy(struct io *io, struct membership *membership)
 {
     membership->stage = STAGE_INSTALLING;
-    membership->led_term = 0;
     int error = membership_save(io, membership);
     return error ? error : finish(io, membership);
 }

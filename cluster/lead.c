@@ -11,11 +11,12 @@
 enum {
     /* Of etcd's quota. Its file also holds history, free pages and copies on their way. */
     QUOTA_DIVISOR = 8,
+    QUOTA_TRIES = 10,
 };
 
 static struct log_owner own_term(const struct cluster *cluster)
 {
-    return (struct log_owner){cluster->membership.led_term, cluster->membership.member_id};
+    return (struct log_owner){cluster->membership.term, cluster->membership.member_id};
 }
 
 /* The old head is the condition, so the term starts from exactly what the store has. */
@@ -32,16 +33,17 @@ static int claim(struct cluster *cluster, struct log_head head, uint64_t lease)
     etcd_txn_put(&txn, OWNER_KEY,
                  slice_text(census_owner((struct log_owner){head.term, head.member}).text), lease);
     census_put(&txn, HEAD_KEY, census_head(head));
-    if (census->head.term)
-        census_put(&txn, census_key(ENDS_FOLDER, census->head.member).text,
-                   census_end((struct term_end){census->head.term, head.anchor}));
+    census_put(&txn, census_key(TERMS_FOLDER, census->head.term).text,
+               census_end((struct term_end){census->head.term_id, head.anchor}));
+    if (head.term > TERMS_KEPT)
+        etcd_txn_delete(&txn, census_key(TERMS_FOLDER, head.term - TERMS_KEPT - 1).text, NULL);
     if (packet_id_before(next, census->tail.first))
         census_put(&txn, TAIL_KEY, census_tail((struct log_tail){next, head.bytes}));
     etcd_txn_delete(&txn, packet_key(next, key), PACKETS_END);
     etcd_txn_delete(&txn, COPIES_START, COPIES_END);
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     etcd_txn_else(&txn);
-    census_ask(&txn);
+    census_ask(&txn, cluster->membership.term);
     int error = cluster_inquire(cluster, &txn, cluster_deadline(cluster), &result);
     etcd_result_free(&result);
     return error || (census->owner.term == head.term && census->owner_lease == lease) ? error
@@ -51,8 +53,7 @@ static int claim(struct cluster *cluster, struct log_head head, uint64_t lease)
 static int begin_term(struct cluster *cluster, uint64_t lease)
 {
     struct manager *manager = cluster->manager;
-    cluster->membership.led_term = cluster->census.head.term;
-    int error = membership_save(cluster->io, &cluster->membership);
+    int error = cluster_enter_term(cluster, cluster->census.head, true);
     if (error)
         return error;
     error = sender_start(&cluster->sender, &cluster->presence, lease, &cluster->site,
@@ -63,6 +64,7 @@ static int begin_term(struct cluster *cluster, uint64_t lease)
     }
     cluster->trimmer = (struct trimmer){.compacted_bytes = cluster->census.tail.bytes,
                                         .compacted_at = clock_steady()};
+    cluster->quota_tries = QUOTA_TRIES;
     cluster->leaving_since = cluster->vacant_since = 0;
     pthread_mutex_lock(&manager->latch);
     manager->pipeline.outlet = &cluster->sender.outlet;
@@ -84,7 +86,7 @@ void cluster_campaign(struct cluster *cluster)
     head.member = cluster->membership.member_id;
     head.parts = 0;
     uint64_t lease = presence_lease(&cluster->presence);
-    if (!lease || claim(cluster, head, lease))
+    if (!lease || census_new_id(&head.term_id) || claim(cluster, head, lease))
         return;
     applier_rewind(&cluster->applier);
     int error = begin_term(cluster, lease);
@@ -113,16 +115,6 @@ void cluster_stop_leading(struct cluster *cluster)
     cluster->led_lease = 0;
 }
 
-int cluster_close_term(struct cluster *cluster)
-{
-    struct membership closed = cluster->membership;
-    closed.led_term = 0;
-    int error = membership_save(cluster->io, &closed);
-    if (!error)
-        cluster->membership.led_term = 0;
-    return error;
-}
-
 static void step_down(struct cluster *cluster, const char *reason)
 {
     cluster->manager->is_replica = true;
@@ -130,7 +122,7 @@ static void step_down(struct cluster *cluster, const char *reason)
     cluster_stop_leading(cluster);
     report(&cluster->io->reporter, REPORT_NOTICE, "this is no longer the primary: %s", reason);
     /* If this fails, the lease runs out or the replica's work does it. */
-    UNUSED int error = cluster_resign(cluster, cluster->membership.led_term,
+    UNUSED int error = cluster_resign(cluster, cluster->membership.term,
                                       clock_steady() + cluster->site.patience / 2);
     cluster->host->step_down(cluster->host->context, sender_state(&cluster->sender).serial);
 }
@@ -141,7 +133,7 @@ static const char *reason_to_step_down(struct cluster *cluster)
         return "its store has failed";
     if (presence_lease(&cluster->presence) != cluster->led_lease)
         return "its lease has run out; writes give EROFS until there is a primary again";
-    if (cluster->census.owner.term != cluster->membership.led_term || cluster->trouble == -ESTALE ||
+    if (cluster->census.owner.term != cluster->membership.term || cluster->trouble == -ESTALE ||
         sender_state(&cluster->sender).failure == -EBUSY)
         return "etcd has ended its term";
     return sender_state(&cluster->sender).failure || cluster->manager->pipeline.failure
@@ -231,21 +223,28 @@ static void serve_copies(struct cluster *cluster)
     }
 }
 
-static uint64_t find_budget(struct cluster *cluster)
+/* Until etcd has said what its quota is, the log stays small. */
+static void find_budget(struct cluster *cluster)
 {
-    uint64_t wanted = cluster->setup.options.log_bytes, quota = etcd_quota(&cluster->etcd);
-    return quota ? min_u64(wanted, max_u64(quota / QUOTA_DIVISOR, LEAST_BUDGET)) : wanted;
+    uint64_t wanted = cluster->setup.options.log_bytes, quota = 0;
+    int error = etcd_quota(&cluster->etcd, &quota);
+    cluster->quota_tries = error ? cluster->quota_tries - 1 : 0;
+    cluster->trimmer.budget = cluster->quota_tries ? LEAST_BUDGET
+                              : quota
+                                  ? min_u64(wanted, max_u64(quota / QUOTA_DIVISOR, LEAST_BUDGET))
+                                  : wanted;
 }
 
 static void do_chores(struct cluster *cluster)
 {
     uint64_t durable = manager_durable(cluster->manager).tick;
     cluster_report(cluster, (struct member_report){.anchor = durable, .next = {durable + 1, 0}});
-    if (cluster_take_census(cluster, clock_steady() + cluster->site.patience) ||
+    if (cluster_take_census(
+            cluster, min_u64(cluster_deadline(cluster), presence_good_until(&cluster->presence))) ||
         reason_to_step_down(cluster))
         return;
-    if (!cluster->trimmer.budget)
-        cluster->trimmer.budget = find_budget(cluster);
+    if (cluster->quota_tries)
+        find_budget(cluster);
     trim(cluster);
     serve_copies(cluster);
     if (!cluster->leaving_since && census_has_heir(&cluster->census, cluster->membership.member_id))

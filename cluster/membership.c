@@ -4,7 +4,7 @@
 #include "engines/file_header.h"
 
 enum {
-    FIELD_COUNT = 4,
+    FIELD_COUNT = 6,
     FILE_SIZE = 32 + 8 * FIELD_COUNT,
 };
 
@@ -29,23 +29,31 @@ int membership_load(struct io *io, struct membership *membership)
     if (!error && (fields[0] == STAGE_NONE || fields[0] > STAGE_MEMBER))
         error = io_damaged(io, MEMBERSHIP_PATH, 24, "its stage is unknown");
     if (!error)
-        *membership = (struct membership){fields[0], fields[1], fields[2], fields[3]};
+        *membership =
+            (struct membership){fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]};
     return error;
 }
 
-static int replace(struct io *io, const struct membership *membership)
+static int write_and_close(struct io_file *file, const struct membership *membership)
 {
     uint8_t bytes[FILE_SIZE];
-    uint64_t fields[FIELD_COUNT] = {membership->stage, membership->cluster_id,
-                                    membership->member_id, membership->led_term};
-    file_header_encode(bytes, &kind, (struct engine_home){.io = io}, fields);
-    struct io_file *file = NULL;
-    int error = io_open(io, MEMBERSHIP_DRAFT_PATH, IO_CREATE | IO_TRUNCATE, &file);
-    if (!error)
-        error = io_write(file, bytes, sizeof bytes, 0);
+    uint64_t fields[FIELD_COUNT] = {membership->stage,     membership->cluster_id,
+                                    membership->member_id, membership->term,
+                                    membership->term_id,   membership->has_led};
+    file_header_encode(bytes, &kind, (struct engine_home){.io = file->io}, fields);
+    int error = io_write(file, bytes, sizeof bytes, 0);
     if (!error)
         error = io_sync(file);
     io_close(file);
+    return error;
+}
+
+static int create(struct io *io, const struct membership *membership)
+{
+    struct io_file *file;
+    int error = io_open(io, MEMBERSHIP_DRAFT_PATH, IO_CREATE | IO_TRUNCATE, &file);
+    if (!error)
+        error = write_and_close(file, membership);
     if (!error)
         error = io_rename(io, MEMBERSHIP_DRAFT_PATH, MEMBERSHIP_PATH);
     if (error)
@@ -53,10 +61,17 @@ static int replace(struct io *io, const struct membership *membership)
     return error;
 }
 
+/* The folder is synced in any case, as a process that made the file may have been killed first. */
 int membership_save(struct io *io, const struct membership *membership)
 {
-    int error =
-        membership->stage == STAGE_NONE ? io_remove(io, MEMBERSHIP_PATH) : replace(io, membership);
+    struct io_file *file;
+    int error;
+    if (membership->stage == STAGE_NONE)
+        error = io_remove(io, MEMBERSHIP_PATH);
+    else if ((error = io_open(io, MEMBERSHIP_PATH, 0, &file)) == 0)
+        error = write_and_close(file, membership);
+    else if (error == -ENOENT)
+        error = create(io, membership);
     return error ? error : io_sync_folder(io, ".");
 }
 

@@ -1,7 +1,8 @@
-/* STORE/cluster, the file that makes a store a member of a cluster. It changes by replacement.
+/* STORE/cluster, the file that makes a store a member of a cluster. It is made by a rename,
+ * and then overwritten in place: that is atomic within a sector, and works on a full disk.
  *
  * It is a header as in engines/file_header.h: "tandemcl", with 0 for the engine and the store id,
- * and the four fields below in their order. */
+ * and the six fields below in their order. */
 #pragma once
 
 #include "base/io.h"
@@ -10,10 +11,11 @@
 #define MEMBERSHIP_DRAFT_PATH MEMBERSHIP_PATH ".new"
 
 enum membership_stage {
-    STAGE_NONE,       /* there is no such file */
-    STAGE_FOUNDING,   /* etcd may or may not have taken this store as the cluster's first */
-    STAGE_JOINING,    /* the folder has no store yet, or one that means nothing */
-    STAGE_INSTALLING, /* a whole copy is taking the store's place; see install.h */
+    STAGE_NONE,           /* there is no such file */
+    STAGE_FOUNDING,       /* etcd may or may not have taken this store as the cluster's first */
+    STAGE_FOUNDING_EMPTY, /* likewise, and it was made for that, so it may join instead */
+    STAGE_JOINING,        /* the folder has no store yet, or one that means nothing */
+    STAGE_INSTALLING,     /* a whole copy is taking the store's place; see install.h */
     STAGE_MEMBER,
 };
 
@@ -21,8 +23,10 @@ struct membership {
     enum membership_stage stage;
     uint64_t cluster_id;
     uint64_t member_id;
-    /* If not 0, the logs may end with commits of this term that etcd never accepted. */
-    uint64_t led_term;
+    /* The store has no commit of a later term. */
+    uint64_t term;
+    uint64_t term_id;
+    bool has_led; /* in that term, so its logs may end with commits that etcd never accepted */
 };
 
 MUST_CHECK int membership_load(struct io *io, struct membership *membership);

@@ -41,11 +41,11 @@ int cluster_promote(struct cluster *cluster, struct interruption interruption)
     return error;
 }
 
-/* How its last term ended stays, in case it comes back after all. */
 static int remove_if_down(struct etcd *etcd, uint64_t member, uint64_t deadline)
 {
     struct etcd_txn txn = etcd_txn_begin(etcd);
     etcd_txn_if_absent(&txn, census_key(MEMBERS_FOLDER, member).text);
+    etcd_txn_get(&txn, IDENTITY_KEY, NULL, 0);
     int error = etcd_txn_apply(&txn, deadline);
     if (error != -EBUSY)
         return error ? error : -ENOENT;

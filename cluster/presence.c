@@ -21,7 +21,7 @@ struct keeper {
 
 static uint64_t deadline_of(const struct presence *presence)
 {
-    return clock_steady() + presence->lease_seconds * SECOND;
+    return clock_steady() + 3 * presence->etcd.site->patience;
 }
 
 /* etcd counts from when the request arrives, which is after it was sent. */
@@ -29,12 +29,11 @@ static int keep_lease(struct keeper *keeper)
 {
     struct presence *presence = keeper->presence;
     uint64_t sent_at = clock_steady(), seconds = presence->lease_seconds;
-    uint64_t deadline = sent_at + presence->etcd.site->patience;
+    uint64_t deadline = deadline_of(presence);
     if (sent_at < keeper->renew_at)
         return 0;
-    int error = keeper->lease
-                    ? etcd_renew(&presence->etcd, keeper->lease, deadline, &seconds)
-                    : etcd_grant(&presence->etcd, deadline_of(presence), &seconds, &keeper->lease);
+    int error = keeper->lease ? etcd_renew(&presence->etcd, keeper->lease, deadline, &seconds)
+                              : etcd_grant(&presence->etcd, deadline, &seconds, &keeper->lease);
     if (error && error != -ESRCH)
         return error;
     if (error)
@@ -164,4 +163,12 @@ uint64_t presence_lease(struct presence *presence)
     uint64_t lease = clock_steady() < presence->good_until ? presence->lease : 0;
     pthread_mutex_unlock(&presence->mutex);
     return lease;
+}
+
+uint64_t presence_good_until(struct presence *presence)
+{
+    pthread_mutex_lock(&presence->mutex);
+    uint64_t time = presence->good_until;
+    pthread_mutex_unlock(&presence->mutex);
+    return time;
 }

@@ -38,3 +38,4 @@ void presence_report(struct presence *presence, struct member_report report);
 void presence_verify(struct presence *presence, const struct member *known);
 /* The lease, if it is certain to be alive now; or 0. */
 uint64_t presence_lease(struct presence *presence);
+uint64_t presence_good_until(struct presence *presence);

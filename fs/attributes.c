@@ -95,11 +95,17 @@ static struct file *uncommitted_target(struct node *node, struct record_handle *
     return node->file->state == FILE_STORED ? NULL : node->file;
 }
 
+/* A change of a file without a name commits nothing, so nothing else would refuse it. */
+static int check_changeable(const struct op *op, const struct file *file)
+{
+    return fs_is_read_only(op->fs) ? -EROFS : file->may_have_moved ? -ESTALE : 0;
+}
+
 static int change_uncommitted(struct op *op, struct node *node, struct record_handle *handle,
                               struct file *file, const struct attribute_change *change)
 {
     bool named = node->file->state != FILE_DETACHED;
-    int error = handle && handle->spoiled == -EROFS ? -EROFS : 0;
+    int error = handle && handle->is_deposed ? -EROFS : check_changeable(op, node->file);
     if (!error && change->fields & FUSE_SET_ATTR_SIZE)
         error = named ? content_check(op->tree, node->folder.table, change->values.size, 0)
                 : change->values.size > BULK_RECORD_MAX ? -EFBIG
@@ -271,8 +277,10 @@ int attributes_set_extended(struct op *op, struct node *node, const char *name,
                             const struct slice *value, int flags)
 {
     op_lock(op, node->view);
-    if (node->file && node->file->state != FILE_STORED)
-        return xattrs_set(&node->file->entry, name, value, flags);
+    if (node->file && node->file->state != FILE_STORED) {
+        int refusal = check_changeable(op, node->file);
+        return refusal ? refusal : xattrs_set(&node->file->entry, name, value, flags);
+    }
     op_release(op);
     struct entry entry;
     int error = find_entry_to_change(op, node, &entry);

@@ -72,7 +72,7 @@ int file_remember(struct file *file, struct tree *tree, uint64_t table, const st
         return error;
     tree_end(&file->snapshot);
     file->snapshot = snapshot;
-    file->is_stale = false;
+    file->is_stale = file->may_be_undone = false;
     file->table = table;
     file->entry = *entry;
     return 0;

@@ -26,6 +26,8 @@ struct file {
     struct entry entry;   /* as last seen in the store, without the draft */
     struct tree snapshot; /* keeps that entry's chunks readable */
     bool is_stale;        /* its bytes went in an upheaval, so using them gives -ESTALE */
+    bool may_be_undone;   /* `entry` is from a commit in doubt */
+    bool may_have_moved;  /* it is detached, but on a replica, which is not told of renames */
 
     /* What is not committed yet. In a transaction only a detached file has any. */
     struct draft draft;

@@ -42,6 +42,7 @@ static void sweep_records(void *context)
 {
     struct fs *fs = context;
     turnstile_enter(&fs->turnstile);
+    handle_release_orphans(fs);
     record_sweep(fs);
     turnstile_leave(&fs->turnstile);
 }

@@ -42,6 +42,7 @@ struct fs {
     struct order order;
     struct changes_waiters changes;
     _Atomic size_t held_replies;
+    _Atomic size_t orphans; /* see handle.h */
     struct latency latency;
     struct ticker transaction_sweeper;
     struct ticker record_sweeper;

@@ -45,3 +45,22 @@ void handle_release(struct op *op, struct handle *handle, bool closed)
     }
     op_stop_being_awaited(op);
 }
+
+static struct handle *find_orphan(struct fs *fs)
+{
+    struct handle *orphan = NULL;
+    pthread_mutex_lock(&fs->mutex);
+    LIST_EACH(struct handle, handle, &fs->handles, link)
+        orphan = handle->is_orphan ? handle : orphan;
+    pthread_mutex_unlock(&fs->mutex);
+    return orphan;
+}
+
+void handle_release_orphans(struct fs *fs)
+{
+    for (; fs->orphans > 0; fs->orphans--) {
+        struct op op;
+        op_start(&op, fs, NULL);
+        handle_release(&op, find_orphan(fs), false);
+    }
+}

@@ -25,12 +25,16 @@ struct handle {
     const struct handle_kind *kind;
     struct list link;
     _Atomic bool expects_release; /* see order.h */
+    _Atomic bool is_orphan;       /* its open has failed after all, so no RELEASE will come */
     bool awaited;                 /* later requests wait for its RELEASE, which has come */
 };
 
 /* Registers the handle, and makes it the reply to an open. */
 void handle_open(struct op *op, struct handle *handle, const struct handle_kind *kind);
 void handle_release(struct op *op, struct handle *handle, bool closed);
+
+/* Releases the orphans. No lock may be held. */
+void handle_release_orphans(struct fs *fs);
 
 /* Says whether the handle's RELEASE would do something that the next command must see. */
 void handle_expect_release(struct fs *fs, struct handle *handle, bool expects);

@@ -162,7 +162,7 @@ int op_catch_up(struct op *op, hot_time anchor)
     int error = begin_own_tree(op, anchor.tick <= manager_acknowledged(op->fs->manager).tick
                                        ? TXN_AT_DURABLE
                                        : TXN_AT_NEWEST);
-    return error ? error : 1;
+    return error ? error : anchor.tick <= txn_anchor(op->own.txn).tick;
 }
 
 struct owner op_owner(const struct op *op)

@@ -39,7 +39,7 @@ MUST_CHECK int op_commit(struct op *op);
 /* Outside a transaction, after op_write(): begins the next change, under the same locks. */
 MUST_CHECK int op_write_again(struct op *op);
 /* Outside a transaction: makes the tree at least as new as `anchor`. Returns 1 if that took a new
- * snapshot, else 0 or an error. */
+ * snapshot; 0 if it needed none, or if that commit will never be durable; or an error. */
 MUST_CHECK int op_catch_up(struct op *op, hot_time anchor);
 /* Makes the reply wait for `anchor` too. */
 void op_depend_on(struct op *op, hot_time anchor);

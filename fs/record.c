@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
+#include "base/quote.h"
+
 void status_from(const struct view *view, const struct attributes *attributes, struct stat *status)
 {
     enum {
@@ -49,7 +51,7 @@ static int part_from_readers(struct node *node)
 static int follow(struct op *op, struct node *node, const struct entry *entry)
 {
     bool replaced = entry->attributes.content != node->file->entry.attributes.content;
-    int error = replaced ? part_from_readers(node) : 0;
+    int error = replaced && !node->file->may_be_undone ? part_from_readers(node) : 0;
     if (!error)
         error = file_remember(node->file, op->tree, node->folder.table, entry);
     node->anchor = txn_anchor(op->tree->txn);
@@ -73,6 +75,8 @@ int record_resolve(struct op *op, struct node *node, struct entry *entry)
     if (!error && entry->attributes.ino == node->ino)
         return follow(op, node, entry);
     file->state = FILE_DETACHED;
+    file->is_stale |= file->may_be_undone;
+    file->may_have_moved = op->fs->manager->is_replica;
     *entry = file->entry;
     return 0;
 }
@@ -81,7 +85,7 @@ struct record_handle *record_own_replacement(struct op *op, struct node *node)
 {
     pid_t caller = -1;
     LIST_EACH(struct record_handle, handle, &node->handles, link) {
-        if (!handle->replacing)
+        if (!handle->replacing || handle->is_deposed)
             continue;
         if (caller < 0)
             caller = process_of(op_thread(op));
@@ -145,10 +149,12 @@ static int truncate_at_open(struct op *op, struct record_handle *handle, struct 
 
 int record_open(struct op *op, struct node *node, struct entry *entry, int flags, bool create)
 {
+    bool reads_only = (flags & O_ACCMODE) == O_RDONLY && !(flags & O_TRUNC);
+    if (!reads_only && node->file && node->file->may_have_moved)
+        return -ESTALE;
     struct record_handle *handle = calloc(1, sizeof *handle);
     if (!handle)
         return -ENOMEM;
-    bool reads_only = (flags & O_ACCMODE) == O_RDONLY && !(flags & O_TRUNC);
     handle->writable = !reads_only || create;
     if (handle->writable)
         handle->opener = process_of(op_thread(op));
@@ -173,18 +179,43 @@ int record_open(struct op *op, struct node *node, struct entry *entry, int flags
     return 0;
 }
 
-void record_survive(UNUSED struct fs *fs, struct handle *base, enum upheaval upheaval)
+/* What it has written since its last commit is about to go. If that is nothing, its close must not
+ * say otherwise. */
+static void depose(struct fs *fs, struct record_handle *handle)
+{
+    struct node *node = handle->node;
+    if (!handle->writable || handle->is_deposed)
+        return;
+    handle->is_deposed = true;
+    handle->creating = false;
+    bool loses =
+        handle->replacing || (file_has_changes(node->file) && node->file->state != FILE_DETACHED);
+    if (loses && !handle->spoiled) {
+        struct buffer name = {0};
+        quote_append(&name, node_place(node).name);
+        report(&fs->options->reporter, REPORT_ERROR, "dropped the writes to the open record %s: %s",
+               buffer_text(&name), upheaval_reason(UPHEAVAL_STEP_DOWN));
+        buffer_free(&name);
+        handle->spoiled = -EROFS;
+    } else if (handle->dirty && node->anchor.tick > manager_durable(fs->manager).tick) {
+        handle->spoiled = -ETIMEDOUT;
+    }
+    handle->dirty = false;
+}
+
+void record_survive(struct fs *fs, struct handle *base, enum upheaval upheaval)
 {
     struct record_handle *handle = record_handle_of(base);
     struct node *node = handle->node;
     pthread_mutex_lock(&node->view->mutex);
+    if (upheaval == UPHEAVAL_STEP_DOWN && view_is_outside(node->view)) {
+        LIST_EACH(struct record_handle, sharer, &node->handles, link)
+            depose(fs, sharer);
+        node->file->may_be_undone |= node->anchor.tick > manager_durable(fs->manager).tick;
+    }
     file_survive(node->file, upheaval);
     file_survive(handle->own, upheaval);
     file_survive(handle->begun, upheaval);
-    if (handle->writable && upheaval == UPHEAVAL_STEP_DOWN) {
-        handle->spoiled = -EROFS;
-        handle->creating = false;
-    }
     pthread_mutex_unlock(&node->view->mutex);
 }
 

@@ -21,6 +21,7 @@ struct record_handle {
     bool creating;          /* it made the record, not to append, and has not committed yet */
     bool dirty;             /* it has changed something since its last commit */
     int spoiled;            /* the error for which nothing that it writes may commit */
+    bool is_deposed;        /* the mount has stepped down since the open, so it writes no more */
     uint64_t replaced_size; /* that of the record when its replacement began */
     pid_t opener;
     struct last_writer writer;

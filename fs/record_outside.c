@@ -114,12 +114,20 @@ static int commit_if_full(struct op *op, struct record_handle *handle)
     return commit(op, handle);
 }
 
+/* During a handover only those go on writing whom it is waiting for. */
+static bool is_too_late(const struct op *op, const struct record_handle *handle)
+{
+    return handle->is_deposed || (op->fs->winding_up && !has_work(handle));
+}
+
 static int write_record(struct op *op, struct handle *base, const struct fuse_file_info *info,
                         uint64_t offset, struct slice bytes)
 {
     struct record_handle *handle = record_handle_of(base);
     bool append = info->flags & O_APPEND;
     int error = commit_if_full(op, handle);
+    if (!error && is_too_late(op, handle))
+        return -EROFS;
     if (!error)
         error = refresh(op, handle);
     struct file *file = record_file(handle);

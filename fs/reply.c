@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "fs/handle.h"
+
 struct held_reply {
     struct pipeline_waiter waiter;
     struct fs *fs;
@@ -44,13 +46,17 @@ static void send_result(fuse_req_t request, struct reply *reply)
     }
 }
 
-static void send_now(fuse_req_t request, struct reply *reply, int sync_error)
+static void send_now(struct fs *fs, fuse_req_t request, struct reply *reply, int sync_error)
 {
     if (reply->settled)
         reply->settled(reply->context, sync_error);
     int error = sync_error     ? sync_error
                 : reply->error ? reply->error
                                : buffer_status(&reply->bytes);
+    if (error && !reply->error && (reply->kind == REPLY_OPEN || reply->kind == REPLY_CREATE)) {
+        handle_of(reply->file.fh)->is_orphan = true;
+        fs->orphans++;
+    }
     if (error)
         fuse_reply_err(request, -error);
     else
@@ -63,7 +69,7 @@ static void send_held(struct pipeline_waiter *waiter, int error)
     struct held_reply *held = CONTAINER_OF(waiter, struct held_reply, waiter);
     struct fs *fs = held->fs;
     latency_add(&fs->latency, clock_steady() - held->reply.began);
-    send_now(held->request, &held->reply, error);
+    send_now(fs, held->request, &held->reply, error);
     free(held);
     fs->held_replies--;
 }
@@ -76,7 +82,7 @@ void reply_send(struct fs *fs, fuse_req_t request, struct reply *reply, hot_time
         int error = pipeline_wait_acknowledged(pipeline, anchor);
         if (anchor.tick > reply->acknowledged.tick)
             latency_add(&fs->latency, clock_steady() - reply->began);
-        send_now(request, reply, error);
+        send_now(fs, request, reply, error);
         return;
     }
     *held = (struct held_reply){{.anchor = anchor, .done = send_held}, fs, request, *reply};

@@ -177,8 +177,17 @@ static int check_nothing_durable_is_lost(struct walk *walk, const bool *ended_at
 {
     const struct store *store = walk->store;
     engine_time known = store->catalog.anchor.tick;
-    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
+    for (int kind = 0; kind < ENGINE_COUNT; kind++)
         known = max_u64(known, walk->strands[kind].reader.durable.tick);
+    uint64_t first_dropped = store->options.first_dropped;
+    if (first_dropped && first_dropped <= max_u64(known, saved_anchor(store).tick)) {
+        report(&store->io->reporter, REPORT_ERROR,
+               "the store %s has acknowledged commit %" PRIu64 ", which etcd does not know; was "
+               "etcd restored? See 'tandemfs cluster leave'",
+               store->io->root, first_dropped);
+        return -ENOTRECOVERABLE;
+    }
+    for (int kind = 0; kind < ENGINE_COUNT; kind++) {
         /* The other engine's checkpoint says how far this one's log had come. */
         if (walk->strands[kind].time < store->marks[!kind].other_time)
             return blame(walk, kind);

@@ -19,7 +19,7 @@ struct store_options {
     uint64_t store_id;        /* of a new store; by default random */
     /* If set, says with an error why a key cannot move to the hot engine. */
     int (*check_hot)(struct slice key, struct slice value);
-    /* If not 0, recovery takes this anchor for a hole. It must not have been durable. */
+    /* If not 0, recovery takes this anchor for a hole. It refuses one that was durable. */
     uint64_t first_dropped;
     bool is_replica; /* as in the manager */
     bool must_exist;

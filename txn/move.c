@@ -181,10 +181,12 @@ int move_run(struct table_move *move)
 {
     move->manager->movers++;
     int status = move_start(move);
-    if (status > 0)
+    bool has_begun = status > 0;
+    if (has_begun)
         status = finish(move);
     move->manager->movers--;
-    return status;
+    /* The next primary carries it on, which EROFS would deny. */
+    return has_begun && status == -EROFS ? -ETIMEDOUT : status;
 }
 
 static int find_moving(void *context, struct slice key, struct slice value)

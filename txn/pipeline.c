@@ -153,6 +153,9 @@ static void fall_in_doubt(struct pipeline *pipeline)
 static bool make_durable(struct pipeline *pipeline, hot_time sealed)
 {
     struct outlet *outlet = pipeline->outlet;
+    /* In this order: a failure lets the outlet go while commits are undecided. */
+    if (pipeline->failure)
+        return false;
     if (outlet)
         outlet->send(outlet, sealed);
     int error = write_sealed(pipeline);

@@ -131,17 +131,25 @@ static void report_refusal(struct op *op, struct indexes_file *file, const char 
     buffer_free(&path);
 }
 
+/* The next primary carries on with what has begun, which EROFS would deny. */
+static int unless_begun(int error)
+{
+    return error == -EROFS ? -ETIMEDOUT : error;
+}
+
 static int take_text(struct op *op, struct indexes_file *file, struct slice bytes)
 {
     if (file->text.size + bytes.size > TEXT_MAX)
         return -E2BIG;
+    if (fs_is_read_only(op->fs))
+        return -EROFS;
     struct buffer reason = {0};
     buffer_append_slice(&file->text, bytes);
     int error = buffer_status(&file->text);
     if (!error)
         error = definitions_parse(buffer_slice(&file->text), &file->wanted, &reason);
     if (!error && file->text.size)
-        error = build_wanted(op, file, &reason);
+        error = unless_begun(build_wanted(op, file, &reason));
     if (error && reason.size)
         report_refusal(op, file, buffer_text(&reason));
     buffer_free(&reason);
@@ -170,7 +178,8 @@ static int write_lines(struct op *op, struct handle *handle,
 static int drop_unwanted(struct op *op, struct indexes_file *file)
 {
     struct index_job job = job_for(op, file);
-    int error = index_drop_others(&job, &file->wanted);
+    int error =
+        fs_is_read_only(op->fs) ? -EROFS : unless_begun(index_drop_others(&job, &file->wanted));
     op_depend_on(op, job.anchor);
     file->must_drop = false;
     return error;

@@ -64,10 +64,10 @@ static int remove_unless_copy(void *io, const char *name)
     return io_remove_tree(io, name);
 }
 
-/* Returns whether the installation got to its end before the stop. */
+/* Returns whether the installation got to its end before the stop. Below 0, it never begins. */
 static bool install_until(struct io *io, int changes)
 {
-    struct membership membership = {STAGE_MEMBER, 5, 6, 7};
+    struct membership membership = {STAGE_MEMBER, 5, 6, 7, 8, false};
     fill(io, "", 'o');
     CHECK_OK(membership_save(io, &membership));
     CHECK_OK(install_prepare(io));
@@ -77,16 +77,15 @@ static bool install_until(struct io *io, int changes)
     ops.ops.rename = rename_or_stop;
     ops.ops.remove = remove_or_stop;
     io->ops = &ops.ops;
-    int error = install_copy(io, &membership);
+    int error = changes < 0 ? -EIO : install_copy(io, &membership);
     io->ops = ops.real;
 
     CHECK_OK(membership_load(io, &membership));
     CHECK_OK(install_recover(io, &membership));
     CHECK_OK(membership_load(io, &membership));
     CHECK(membership.stage == STAGE_MEMBER && membership.member_id == 6);
-    CHECK_EQUAL(membership.led_term, changes ? 0 : 7);
     for (size_t i = 0; i < COUNT_OF(files); i++)
-        CHECK_EQUAL(mark_of(io, files[i]), changes ? 'n' : 'o');
+        CHECK_EQUAL(mark_of(io, files[i]), changes < 0 ? 'o' : 'n');
     CHECK_OK(io_list(io, ".", remove_unless_copy, io));
     return !error;
 }
@@ -97,7 +96,7 @@ TEST(an_interrupted_installation_is_finished_at_the_next_start)
     struct io *io;
     CHECK(mkdtemp(root));
     CHECK_OK(io_linux_open(root, (struct reporter){0}, &io));
-    int changes = 0;
+    int changes = -1;
     while (!install_until(io, changes))
         test_note("after %d changes", ++changes);
     CHECK(changes > (int)(COUNT_OF(files) + COUNT_OF(folders)));

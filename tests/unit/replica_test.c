@@ -104,8 +104,9 @@ static int apply_all(struct pair *pair, struct fixture *replica)
 static void follow(struct pair *pair, struct fixture *replica)
 {
     struct sim *sim = replica->sim;
-    for (;;) {
-        sim->stop_at_change = sim->changes + 1 + random_below(&pair->random, 120);
+    /* The reach grows, so that the largest commit gets through in the end. */
+    for (uint64_t reach = 100;; reach += reach / 4) {
+        sim->stop_at_change = sim->changes + 1 + random_below(&pair->random, reach);
         int error = apply_all(pair, replica);
         if (!error && !sim->stopped)
             break;
