@@ -3,6 +3,7 @@
 #include "check/audit.h"
 #include "check/history.h"
 #include "check/survey.h"
+#include "cluster/membership.h"
 #include "recovery/store.h"
 
 static int recover_and_audit(struct survey *survey, struct check_result *result)
@@ -26,11 +27,26 @@ static int recover_and_audit(struct survey *survey, struct check_result *result)
     return error;
 }
 
+/* While a copy is being installed, the folder has parts of two stores. */
+static int check_membership(struct survey *survey)
+{
+    struct membership membership;
+    int error = membership_load(survey->io, &membership);
+    if (error || membership.stage != STAGE_INSTALLING)
+        return survey_tolerate(error);
+    report(&survey->io->reporter, REPORT_ERROR,
+           "%s was stopped while it installed a copy; mount it once to finish that",
+           survey->io->root);
+    return -EINPROGRESS;
+}
+
 int check_store(struct io *store, const struct check_options *options, struct check_result *result)
 {
     struct survey survey;
     *result = (struct check_result){0};
     int error = survey_open(&survey, store, options);
+    if (!error)
+        error = check_membership(&survey);
     if (!error)
         error = survey_run(&survey);
     if (!error && survey.problems == 0)

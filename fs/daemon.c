@@ -43,7 +43,7 @@ static struct store_options store_options(const struct daemon_options *options, 
         .sync_delay = options->sync_milliseconds * MILLISECOND,
         .changes_bytes = changes_bytes(options, io),
         .check_hot = tree_check_hot,
-        .must_exist = options->read_only,
+        .must_exist = options->read_only && !options->cluster.urls,
     };
 }
 
