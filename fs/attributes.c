@@ -115,8 +115,10 @@ static int change_uncommitted(struct op *op, struct node *node, struct record_ha
     if (error)
         return error;
     LIST_EACH(struct record_handle, writer, &node->handles, link) {
-        if (writer->writable && (handle ? writer == handle : record_file(writer) == file))
+        if (writer->writable && (handle ? writer == handle : record_file(writer) == file)) {
             writer->dirty = true;
+            writer->is_carried = false;
+        }
     }
     if (file->state == FILE_STORED)
         record_schedule(file);

@@ -188,8 +188,8 @@ static void depose(struct fs *fs, struct record_handle *handle)
         return;
     handle->is_deposed = true;
     handle->creating = false;
-    bool loses =
-        handle->replacing || (file_has_changes(node->file) && node->file->state != FILE_DETACHED);
+    bool loses = handle->replacing || (!handle->is_carried && file_has_changes(node->file) &&
+                                       node->file->state != FILE_DETACHED);
     if (loses && !handle->spoiled) {
         struct buffer name = {0};
         quote_append(&name, node_place(node).name);

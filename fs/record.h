@@ -20,6 +20,7 @@ struct record_handle {
     bool replacing;
     bool creating;          /* it made the record, not to append, and has not committed yet */
     bool dirty;             /* it has changed something since its last commit */
+    bool is_carried;        /* all that it has written is in a commit, if only in another's */
     int spoiled;            /* the error for which nothing that it writes may commit */
     bool is_deposed;        /* the mount has stepped down since the open, so it writes no more */
     uint64_t replaced_size; /* that of the record when its replacement began */

@@ -67,8 +67,10 @@ int record_commit(struct op *op, struct node *node, struct record_handle *replac
     if (!error && replacer)
         record_install_replacement(replacer);
     if (!error && named) {
-        LIST_EACH(struct record_handle, handle, &node->handles, link)
+        LIST_EACH(struct record_handle, handle, &node->handles, link) {
             handle->creating = false;
+            handle->is_carried = !handle->replacing;
+        }
         node->anchor = txn_anchor(op->tree->txn);
         node->file->state = FILE_STORED;
         file_forget_changes(node->file);

@@ -147,6 +147,7 @@ static int write_record(struct op *op, struct handle *base, const struct fuse_fi
     if (error && handle->replacing)
         handle->spoiled = error;
     handle->dirty |= !error;
+    handle->is_carried &= error != 0;
     if (!error && (file->state == FILE_STORED || (file->state == FILE_NEW && append)))
         record_schedule(file);
     return error;
@@ -163,6 +164,9 @@ static int flush_record(struct op *op, struct handle *base)
     if (handle->replacing && is_writer && !handle->spoiled && process_is_killed(op_thread(op)))
         handle->spoiled = -ECANCELED;
     int error = handle->dirty && caller == handle->opener ? commit(op, handle) : 0;
+    /* Only others' writes were refused. The reply waits for the commit that has this one's. */
+    if (error == -EROFS && handle->is_carried)
+        error = 0;
     handle_expect_release(op->fs, base, has_work(handle));
     return error ? error : is_writer ? handle->spoiled : 0;
 }

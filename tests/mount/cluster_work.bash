@@ -98,3 +98,8 @@ regards() {
 id_of() {
     sed -n 's/^self //p' "$WORK/$1/.cluster"
 }
+
+# lease_of ID: that member's lease, in decimal.
+lease_of() {
+    etcd_ctl get --write-out fields "tandemfs/$CLUSTER/state/alive/$1" | sed -n 's/^"Lease" : //p'
+}

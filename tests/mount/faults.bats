@@ -2,12 +2,12 @@
 # A store that is full to the last byte, and one whose disk fails a sync.
 
 load helpers
+load failing_sync
 
 RECORD_BYTES=100000
 
 setup_file() {
-    "${CC:-cc}" -shared -fPIC -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
-        -o "$BATS_FILE_TMPDIR/failing_sync.so" "$BATS_TEST_DIRNAME/programs/failing_sync.c"
+    build_failing_sync
 }
 
 setup() {
@@ -123,18 +123,8 @@ fills_and_recovers() {
 # ---- A failed sync
 
 make_store_on_a_failing_disk() {
-    mkdir -p launcher
-    put launcher/tandemfs '#!/bin/sh' "export FAILING_SYNC='$WORK/trigger'" \
-        "export ASAN_OPTIONS='${ASAN_OPTIONS-}:verify_asan_link_order=0'" \
-        "LD_PRELOAD='$BATS_FILE_TMPDIR/failing_sync.so' exec '$TANDEMFS' \"\$@\""
-    chmod +x launcher/tandemfs
-    TANDEMFS=$WORK/launcher/tandemfs make_store
+    on_a_failing_disk make_store
     batch 'put hot/kept kept' 'put bulk/kept kept'
-}
-
-# fail_next_sync PART-OF-A-PATH
-fail_next_sync() {
-    ln -s "$STORE/$1" trigger
 }
 
 # Leaves the store mounted anew, without the library.
@@ -157,6 +147,17 @@ serves_reads_until_remounted() {
     assert_output --partial 'Input/output error'
     assert_missing "$MNT/hot/doubtful"
     serves_reads_until_remounted
+}
+
+@test "an open record whose commit failed its sync can be looked up and read" {
+    make_store_on_a_failing_disk
+    exec {appender}>> "$MNT/hot/kept"
+    fail_next_sync hot/log/
+    echo doubtful >&"$appender"
+    wait_until counter_is failed 1
+    assert_holds "$MNT/hot/kept" kept
+    exec {appender}>&-
+    kill_daemon
 }
 
 @test "a commit whose sync fails in either log is whole or absent after a restart" {
