@@ -1,6 +1,7 @@
 """Three members under load. Collects their history and their feeds."""
 
 import collections
+import contextlib
 import errno
 import itertools
 import os
@@ -49,8 +50,9 @@ class Cluster:
         return self
 
     def __exit__(self, *_):
-        for member in self.members:
-            member.abandon()
+        with contextlib.ExitStack() as each:
+            for member in self.members:
+                each.callback(member.abandon)
 
     def found(self):
         self.etcd.leader()

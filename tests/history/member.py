@@ -58,11 +58,11 @@ class Member:
     def stop(self, kill=False):
         counters = self.mount.counters()
         self.figures.update({name: counters[counter] for counter, name in COUNTERS.items()})
+        if kill:
+            self.mount.kill()
+        self.dismiss()
         with self.mount:
-            if kill:
-                self.mount.kill()
-            self.dismiss()
-        self.mount = None
+            self.mount = None
 
     def abandon(self):
         """After a failure, when the daemon may be in any state."""
@@ -70,8 +70,9 @@ class Member:
             self.mount.killed = True
             self.mount.daemon.kill()
             self.mount.daemon.wait()
+            self.dismiss()
             with self.mount:
-                self.dismiss()
+                self.mount = None
 
     def freeze(self):
         """No process may be started until the thaw: it would hang as it closes the open files."""

@@ -245,13 +245,18 @@ catch_up() {
 }
 
 # assert_same SOURCE NAME...: once they have caught up, these hold just what SOURCE does.
+# SOURCE may still be committing work of its own, such as the removal of an index.
 assert_same() {
-    local name expected
-    catch_up "$@" || return
-    expected=$(describe_member "$1")
+    local name cursor
+    until [[ ${cursor-} == "$(stat_of "$1" changes.cursor || echo none)" ]]; do
+        cursor=$(stat_of "$1" changes.cursor) && catch_up "$@" || return
+        for name; do
+            describe_member "$name" > "$WORK/$name.description"
+        done
+    done
     for name in "${@:2}"; do
-        diff <(echo "$expected") <(describe_member "$name") | head -n 20 > "$WORK/difference"
-        [[ ! -s $WORK/difference ]] || fail "$name is unlike $1: $(< "$WORK/difference")" || return
+        diff "$WORK"/{"$1","$name"}.description > "$WORK/difference" ||
+            fail "$name is unlike $1: $(head -n 20 "$WORK/difference")" || return
     done
 }
 

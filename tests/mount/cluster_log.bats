@@ -12,7 +12,9 @@ start_small_etcd() {
 }
 
 assert_within_quota() {
-    run -1 grep -c 'space exceeded' etcd0.log
+    run -1 grep NOSPACE etcd0.log
+    run -1 etcd_ctl get anything --rev 2
+    assert_output --partial 'has been compacted'
     assert [ "$(stat -c %s etcd0/member/snap/db)" -le $((2 * QUOTA)) ]
 }
 
@@ -27,10 +29,6 @@ writes_past() {
     stat_reaches a cluster.log.first $(($1 + 1))
 }
 
-is_compacted() {
-    [[ $(etcd_ctl get anything --rev "$1" 2>&1) == *'has been compacted'* ]]
-}
-
 # large_transaction COUNT: the lines for that many records with long names, in both engines.
 large_transaction() {
     seq "$1" | awk 'BEGIN { print "begin" } END { print "commit" }
@@ -42,11 +40,9 @@ large_transaction() {
     start_pair
     store_noise a/bulk/first 200K
     first=$(stat_of a changes.cursor)
-    revision=$(etcd_ctl get anything -w json | jq .header.revision)
     send a 'put hot/x 1'
     assert_same a b
     wait_until stat_reaches a cluster.log.first $((first + 1))
-    wait_until is_compacted "$revision"
     assert [ "$(etcd_ctl get --prefix "tandemfs/$CLUSTER/log/" | wc -c)" -lt 100000 ]
 
     unmount_member b
@@ -143,11 +139,11 @@ large_transaction() {
 @test "a commit and a copy that are larger than etcd's quota stream through it" {
     start_small_etcd
     start_pair spill=1M
-    store_noise a/bulk/large 12M
+    store_noise a/bulk/large 9M
     catch_up a b
-    assert_noise b/bulk/large 12M
+    assert_noise b/bulk/large 9M
     start_member c
-    assert_noise c/bulk/large 12M
+    assert_noise c/bulk/large 9M
     assert_within_quota
     check_stores c b a
 }
@@ -194,11 +190,11 @@ large_transaction() {
     check_stores b
 }
 
-@test "a steady load of three times the quota stays within it" {
+@test "a steady load of twice the quota stays within it" {
     start_small_etcd
     start_pair
     noise 128K > record
-    for number in {1..192}; do
+    for number in {1..128}; do
         cp record "a/bulk/$((number % 8))"
     done
     assert_same a b

@@ -79,7 +79,8 @@ check_stores() {
 assert_refused() {
     local before
     before=$(describe_tree "$WORK/$1.store")
-    run -1 "$TANDEMFS" mount "$WORK/$1.store" "$WORK/$1" -o "$3"
+    run "$TANDEMFS" mount "$WORK/$1.store" "$WORK/$1" -o "$3"
+    assert_failure 1
     assert_output --regexp "$2"
     assert_missing "$WORK/$1/.stats"
     assert_equal "$(describe_tree "$WORK/$1.store")" "$before"

@@ -38,7 +38,7 @@ def frames():
 
 
 def version(path, number):
-    summed = {"checkpoint": 72, "cluster": 56}.get(path.split("/")[-1], 32)
+    summed = 72 if path.endswith(("checkpoint", "cluster")) else 32
     write(path, 8, struct.pack("<I", int(number)))
     write(path, summed, struct.pack("<Q", checksum(read(path, 0, summed))))
 

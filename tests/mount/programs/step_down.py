@@ -92,9 +92,9 @@ class StepDown(Case):
         self.assertEqual(busy.replies(), ["error ECANCELED"])
         with self.fails(errno.EROFS):
             self.close(replacing)
-        for descriptor in appending, in_view:
-            with contextlib.suppress(OSError):
-                self.close(descriptor)
+        self.close(appending)
+        with contextlib.suppress(OSError):
+            self.close(in_view)
         for view in writer, reader:
             os.rmdir(view)
         busy.send("put hot/again 1")
