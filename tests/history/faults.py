@@ -102,10 +102,12 @@ class Faults:
         before = sum(proxy.count() for proxy in proxies)
         for proxy in proxies:
             proxy.drop(OWNER_KEY)
-        self.depose(self.unmounted)
-        dropped = sum(proxy.count() for proxy in proxies) - before
-        assert dropped, "a new primary came without a claim"
-        self.cluster.figures["dropped_replies"] += dropped
+
+        def dropped():
+            self.depose(self.unmounted)
+            return sum(proxy.count() for proxy in proxies) - before
+
+        self.cluster.figures["dropped_replies"] += self.cluster.wait_until(dropped, "one claims")
         for proxy in proxies:
             proxy.heal()
 

@@ -191,6 +191,7 @@ kill_member() {
 # which every new process does.
 freeze_member() {
     kill -STOP "${MEMBER_PIDS[$1]}"
+    wait_until grep -q '^State:.T' "/proc/${MEMBER_PIDS[$1]}/status"
 }
 
 thaw_member() {

@@ -73,9 +73,7 @@ large_transaction() {
 
 @test "so does a frozen one, whose views fail and whose working folders stay" {
     start_etcd
-    start_member a etcd_log=1M
-    make_tables a
-    start_member b etcd_log=1M,etcd_lease=2
+    start_pair etcd_log=1M
     t=$(MNT=b begin)
     (cd b/hot && : > "$WORK/entered" && wait_until test -e "$WORK/copied" && cat missed) > seen &
     resident=$!
