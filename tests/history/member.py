@@ -1,9 +1,11 @@
 """One member of a cluster through all its lives, with its way to etcd and its clients' threads."""
 
 import collections
+import contextlib
 import errno
 import os
 import signal
+import subprocess
 import threading
 
 from mount import READ_SIZE, Mount
@@ -71,7 +73,8 @@ class Member:
             self.mount.daemon.kill()
             self.mount.daemon.wait()
             self.dismiss()
-            with self.mount:
+            # A daemon that gave up has unmounted itself.
+            with contextlib.suppress(subprocess.CalledProcessError), self.mount:
                 self.mount = None
 
     def freeze(self):
