@@ -24,8 +24,8 @@ struct backup {
     uint64_t chain;
     struct dump_header header;
     struct buffer frame;
-    size_t last_size;
-    uint8_t last[ENGINE_KEY_MAX];
+    size_t last_sizes[DUMP_PART_COUNT];
+    uint8_t last[DUMP_PART_COUNT][ENGINE_KEY_MAX];
 
     struct buffer catalog;
     struct engine *bulk;
@@ -67,15 +67,15 @@ static int read_more(struct backup *backup, size_t size)
 /* The engines take what they are given on trust. */
 static bool follows_in_order(struct backup *backup, enum dump_part part, struct slice changes)
 {
-    struct slice last = slice_of(backup->last, backup->last_size);
+    struct slice last = slice_of(backup->last[part], backup->last_sizes[part]);
     for (struct change change; changes_next(&changes, &change); last = change.key) {
         bool of_catalog = slice_compare(change.key, catalog_end_key()) < 0;
         if (change.deleted || slice_compare(last, change.key) >= 0 ||
             of_catalog != (part == DUMP_CATALOG))
             return false;
     }
-    backup->last_size = last.size;
-    memmove(backup->last, last.data, last.size);
+    backup->last_sizes[part] = last.size;
+    memmove(backup->last[part], last.data, last.size);
     return changes.size == 0;
 }
 

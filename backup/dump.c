@@ -9,11 +9,13 @@
 struct dump {
     struct pin pin;
     struct snapshot snapshot;
+    enum dump_moves moves;
     uint64_t chain;
     int failure;
 
     uint64_t table;
     enum dump_part part;
+    bool is_split; /* the table comes in two passes: the hot engine's keys, then the others */
     bool table_done;
     bool ended;
     size_t resume_size; /* the key at which the table goes on; 0 for its start */
@@ -81,7 +83,7 @@ static int add_change(void *context, const struct change *change)
         slice_copy(dump->resume, change->key);
         return VISIT_STOP;
     }
-    if (is_route(change->key))
+    if (is_route(change->key) && dump->moves == DUMP_MOVES_ENDED)
         return add_route(dump, change);
     changes_append(&dump->frame, change);
     return 0;
@@ -95,6 +97,9 @@ static int add_keys(struct dump *dump)
     if (dump->resume_size)
         range.low = slice_of(memcpy(start, dump->resume, dump->resume_size), dump->resume_size);
     dump->table_done = true;
+    if (dump->is_split)
+        return snapshot_scan_engine(&dump->snapshot, (enum engine_kind)dump->part, range, FORWARD,
+                                    relay_item_as_change, &(struct change_relay){add_change, dump});
     struct source source = snapshot_source(&dump->snapshot);
     return source.scan(source.self, range, FORWARD, add_change, dump);
 }
@@ -111,10 +116,11 @@ static int enter_next_table(struct dump *dump)
     struct range routes = {catalog_route_key(low, dump->table + 1),
                            catalog_route_key(high, UINT64_MAX)};
     struct route route = {CATALOG_TABLE, ENGINE_HOT, false};
-    enum engine_kind kind;
+    enum engine_kind kind = ENGINE_HOT;
     int error =
         snapshot_scan_engine(&dump->snapshot, ENGINE_HOT, routes, FORWARD, take_route, &route);
-    if (!error)
+    dump->is_split = route.moving && dump->moves == DUMP_MOVES_KEPT;
+    if (!error && !dump->is_split)
         error = find_destination(dump, route, &kind);
     if (error)
         return error;
@@ -127,13 +133,22 @@ static int enter_next_table(struct dump *dump)
     return 0;
 }
 
+static int enter_next_pass(struct dump *dump)
+{
+    if (!dump->is_split || dump->part == DUMP_BULK)
+        return enter_next_table(dump);
+    dump->part = DUMP_BULK;
+    dump->resume_size = 0;
+    return 0;
+}
+
 static int make_frame(struct dump *dump)
 {
     dump->frame.size = dump->frame_read = 0;
     int error = buffer_extend(&dump->frame, DUMP_FRAME_HEADER_SIZE) ? 0 : -ENOMEM;
     while (!error && !dump->ended && dump->frame.size == DUMP_FRAME_HEADER_SIZE) {
         if (dump->table_done)
-            error = enter_next_table(dump);
+            error = enter_next_pass(dump);
         if (!error && !dump->ended)
             error = add_keys(dump);
         if (!error)
@@ -158,7 +173,7 @@ int dump_read(struct dump *dump, size_t size, struct buffer *out)
     return dump->failure;
 }
 
-int dump_open(struct manager *manager, struct dump **out)
+int dump_open(struct manager *manager, enum dump_moves moves, struct dump **out)
 {
     struct dump *dump = calloc(1, sizeof *dump);
     uint8_t *header = dump ? buffer_extend(&dump->frame, DUMP_HEADER_SIZE) : NULL;
@@ -168,6 +183,7 @@ int dump_open(struct manager *manager, struct dump **out)
     }
     manager_pin(manager, &dump->pin, false);
     dump->snapshot = (struct snapshot){manager, .anchor = dump->pin.anchor};
+    dump->moves = moves;
     dump->part = DUMP_CATALOG;
     dump_header_encode(header, (struct dump_header){dump->pin.anchor, manager->serial},
                        &dump->chain);

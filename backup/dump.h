@@ -1,8 +1,6 @@
 /* Gives the last acknowledged commit of an open store as a dump; see dump_format.h. It blocks
  * nobody, and holds one snapshot and one frame.
  *
- * No table is moving in a dump. Each is where its move would end.
- *
  * One thread at a time may use a dump. */
 #pragma once
 
@@ -11,8 +9,14 @@
 
 struct dump;
 
+/* What becomes of a table that is moving. */
+enum dump_moves {
+    DUMP_MOVES_ENDED, /* it is where its move would end */
+    DUMP_MOVES_KEPT,  /* each key stays in its engine, so that later commits apply to the copy */
+};
+
 /* Waits until that commit is durable: after a crash its anchor might otherwise mean another. */
-MUST_CHECK int dump_open(struct manager *manager, struct dump **out);
+MUST_CHECK int dump_open(struct manager *manager, enum dump_moves moves, struct dump **out);
 /* Accepts NULL. */
 void dump_close(struct dump *dump);
 

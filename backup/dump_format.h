@@ -4,7 +4,8 @@
  *   frame   u64 checksum of the rest, seeded with the checksum before it in the stream; u32 size;
  *           u8 part; that many bytes of changes, which are all puts
  *
- * Keys ascend across frames, so the catalog comes first. An empty frame ends the dump. */
+ * The catalog comes first, and keys ascend across the frames of each part. An empty frame ends the
+ * dump. */
 #pragma once
 
 #include "engines/changes.h"

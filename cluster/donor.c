@@ -63,7 +63,7 @@ static void *give(void *argument)
         usleep(WAITING_PAUSE / MICROSECOND);
     struct dump *dump = NULL;
     struct buffer chunk = {0};
-    int error = dump_open(donor->manager, &dump);
+    int error = dump_open(donor->manager, DUMP_MOVES_KEPT, &dump);
     for (uint64_t index = 0; !donor->stopping; index++) {
         chunk.size = 0;
         if (!error)

@@ -51,7 +51,7 @@ static int open_backup(struct op *op, UNUSED struct node *node, int flags)
         return -EACCES;
     workers_expect_wait();
     struct backup_file *file = calloc(1, sizeof *file);
-    int error = file ? dump_open(op->fs->manager, &file->dump) : -ENOMEM;
+    int error = file ? dump_open(op->fs->manager, DUMP_MOVES_ENDED, &file->dump) : -ENOMEM;
     if (error) {
         free(file);
         return error;

@@ -128,6 +128,25 @@ load cluster_work
     check_stores c
 }
 
+@test "a copy that is taken while a table moves follows it back" {
+    start_etcd
+    # With so small a spill size, each step of the move carries one key.
+    start_member a spill=4K
+    make_tables a
+    { echo begin; seq -f 'put hot/%g 1' 3000; echo commit; } > a/.batch
+    before=$(stat_of a changes.cursor)
+    put a/.tables/hot/engine bulk 2> /dev/null 3>&- 4>&- &
+    mover=$!
+    wait_until stat_reaches a changes.cursor $((before + 2))
+    start_member b
+    # The move goes on without its writer, who would keep the next one waiting.
+    kill_and_reap "$mover"
+    put a/.tables/hot/engine hot
+    catch_up a b
+    assert_equal "$(find b/hot -type f | wc -l)" 3000
+    check_stores b
+}
+
 @test "a store that is not a member of this very cluster is refused, and left as it is" {
     STORE=$WORK/plain.store make_store
     unmount_store

@@ -88,7 +88,7 @@ static void take_sample(struct fixture *fixture, uint64_t *random, struct sample
                               .serial = fixture->manager->serial};
     list_keys(fixture, &sample->keys);
     whole_tree_describe(fixture, &sample->tree);
-    CHECK_OK(dump_open(fixture->manager, &dump));
+    CHECK_OK(dump_open(fixture->manager, DUMP_MOVES_ENDED, &dump));
     for (size_t wanted = 0; sample->dump.size == wanted;) {
         for (int i = 0; random && i < 3; i++)
             change_at_random(fixture, random);

@@ -1,5 +1,8 @@
 /* Two stores on simulated disks take turns as the primary. A term ends in doubt or in a power cut,
- * and the replica loses power while it applies. TANDEMFS_RUNS says how many seeds it tries. */
+ * the replica loses power while it applies, and now and then one becomes a copy of the other.
+ * TANDEMFS_RUNS says how many seeds it tries. */
+#include "backup/backup.h"
+#include "backup/dump.h"
 #include "cluster/applier.h"
 #include "fs/tree/follower.h"
 #include "tests/unit/support/fake_log.h"
@@ -14,6 +17,7 @@ struct pair {
     struct fixture members[2];
     struct fake_log log;
     uint64_t random;
+    hot_time copied; /* the last copy's change feed starts here */
 
     uint64_t rolled_back;     /* commits */
     uint64_t accepted_unseen; /* terms that ended with more in the log than was acknowledged */
@@ -122,13 +126,37 @@ static void follow(struct pair *pair, struct fixture *replica)
     CHECK_EQUAL(manager_durable(replica->manager).tick, pair->log.head);
 }
 
-static void describe(struct fixture *member, struct buffer *text)
+static int read_dump(void *dump, uint8_t *bytes, size_t size)
+{
+    struct buffer piece = {0};
+    CHECK_OK(dump_read(dump, size, &piece));
+    CHECK_EQUAL(piece.size, size);
+    slice_copy(bytes, buffer_slice(&piece));
+    buffer_free(&piece);
+    return 0;
+}
+
+static void replace_by_copy(struct pair *pair, size_t index)
+{
+    struct fixture *member = &pair->members[index];
+    struct dump *dump;
+    fixture_free(member);
+    member->sim = sim_new(pair->random);
+    CHECK_OK(dump_open(pair->members[!index].manager, DUMP_MOVES_KEPT, &dump));
+    CHECK_OK(backup_write(&member->sim->io, (struct backup_source){"the dump", read_dump, dump},
+                          (struct backup_options){1, member->options.segment_blocks, 1},
+                          &pair->copied));
+    dump_close(dump);
+    CHECK_OK(fixture_open(member));
+}
+
+static void describe(struct fixture *member, hot_time from, struct buffer *text)
 {
     struct follower *follower;
     whole_tree_check(member);
     whole_tree_describe(member, text);
     CHECK_OK(follower_open(member->manager, NULL, &follower));
-    CHECK_OK(follower_seek(follower, (hot_time){0}));
+    CHECK_OK(follower_seek(follower, from));
     CHECK_OK(follower_read(follower, text, SIZE_MAX));
     follower_close(follower);
 }
@@ -137,7 +165,7 @@ static void check_alike(struct pair *pair)
 {
     struct buffer texts[2] = {{0}, {0}};
     for (int i = 0; i < 2; i++)
-        describe(&pair->members[i], &texts[i]);
+        describe(&pair->members[i], pair->copied, &texts[i]);
     assert_string_equal(buffer_text(&texts[0]), buffer_text(&texts[1]));
     for (int i = 0; i < 2; i++)
         buffer_free(&texts[i]);
@@ -147,6 +175,7 @@ static void check_alike(struct pair *pair)
 static void start(struct pair *pair, uint64_t seed)
 {
     pair->random = seed;
+    pair->copied.tick = 0;
     for (int i = 0; i < 2; i++) {
         struct fixture *member = &pair->members[i];
         fixture_init(member, 2 * seed + i);
@@ -184,6 +213,8 @@ TEST(members_agree_after_every_failover)
             for (int i = 0; i < 2; i++)
                 follow(&pair, &pair.members[i]);
             check_alike(&pair);
+            if (one_in(&pair.random, 3))
+                replace_by_copy(&pair, random_below(&pair.random, 2));
         }
         large_commits += pair.log.large_commits;
         finish_pair(&pair);
