@@ -31,6 +31,7 @@ AC_DEFUN([TANDEMFS_NEED],
 
 TANDEMFS_NEED([FUSE], [fuse3 >= 3.12], [libfuse3-dev])
 TANDEMFS_NEED([XXHASH], [libxxhash], [libxxhash-dev])
+TANDEMFS_NEED([ZSTD], [libzstd], [libzstd-dev])
 TANDEMFS_NEED([SQLITE], [sqlite3], [libsqlite3-dev])
 TANDEMFS_NEED([URCU], [liburcu-bp], [liburcu-dev])
 TANDEMFS_NEED([JANSSON], [jansson >= 2.14], [libjansson-dev])
@@ -72,8 +73,8 @@ AS_IF([test -z "$FUSERMOUNT"],
   [AC_MSG_WARN([mounting needs fusermount3. On Debian: apt-get install fuse3])])
 
 dnl What a store needs without a mount.
-AC_SUBST([CORE_CFLAGS], ["$XXHASH_CFLAGS $SQLITE_CFLAGS $URCU_CFLAGS $LUA_CFLAGS"])
-AC_SUBST([CORE_LIBS], ["$XXHASH_LIBS $SQLITE_LIBS $URCU_LIBS $LUA_LIBS $AIO_LIBS"])
+AC_SUBST([CORE_CFLAGS], ["$XXHASH_CFLAGS $ZSTD_CFLAGS $SQLITE_CFLAGS $URCU_CFLAGS $LUA_CFLAGS"])
+AC_SUBST([CORE_LIBS], ["$XXHASH_LIBS $ZSTD_LIBS $SQLITE_LIBS $URCU_LIBS $LUA_LIBS $AIO_LIBS"])
 
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

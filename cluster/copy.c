@@ -9,6 +9,7 @@
 #include "base/spool.h"
 #include "cluster/cluster_state.h"
 #include "cluster/install.h"
+#include "cluster/squeeze.h"
 
 #define WAITING_PAUSE (10 * MILLISECOND)
 #define SPOOLING_PAUSE (50 * MILLISECOND)
@@ -35,8 +36,9 @@ struct copy {
     uint64_t chunk_at;    /* when the last chunk came */
 
     struct etcd_result chunks;
-    size_t chunk;      /* the one that is being read */
-    size_t chunk_read; /* and how far */
+    size_t chunk; /* the next of those */
+    struct buffer opened;
+    struct slice unread; /* of `opened` */
     uint64_t next_index;
 };
 
@@ -44,7 +46,7 @@ static int spool_packet(struct copy *copy, struct packet_id id, struct slice byt
 {
     struct packet packet;
     struct spooled_packet header = {id, bytes.size};
-    int error = packet_decode(id, bytes, copy->cluster->membership.cluster_id, &packet);
+    int error = packet_decode(id, bytes, copy->cluster->membership.cluster_id, NULL, &packet);
     if (!error)
         error = spool_append(&copy->spool, slice_of(&header, sizeof header));
     if (!error)
@@ -116,26 +118,27 @@ static int fetch_chunks(struct copy *copy)
     return tolerate(copy, error);
 }
 
+static int open_chunk(struct copy *copy)
+{
+    struct slice chunk = buffer_slice(&copy->chunks.items[copy->chunk++].value);
+    int error = chunk.size ? squeeze_undo(chunk, DONOR_CHUNK_BYTES, &copy->opened) : -ENODATA;
+    copy->unread = error ? slice_of(NULL, 0) : buffer_slice(&copy->opened);
+    return error;
+}
+
 static int read_dump(void *context, uint8_t *bytes, size_t size)
 {
     struct copy *copy = context;
     int error = 0;
     while (!error && size) {
-        if (copy->chunk == copy->chunks.count) {
-            error = spool_if_due(copy);
-            error = error ? error : fetch_chunks(copy);
-            continue;
-        }
-        struct slice chunk = buffer_slice(&copy->chunks.items[copy->chunk].value);
-        size_t count = min_u64(size, chunk.size - copy->chunk_read);
-        bytes = slice_copy(bytes, slice_of(slice_skip(chunk, copy->chunk_read).data, count));
+        size_t count = min_u64(size, copy->unread.size);
+        bytes = slice_copy(bytes, slice_of(copy->unread.data, count));
+        copy->unread = slice_skip(copy->unread, count);
         size -= count;
-        copy->chunk_read += count;
-        if (copy->chunk_read == chunk.size) {
-            copy->chunk++;
-            copy->chunk_read = 0;
-        }
-        error = chunk.size ? 0 : -ENODATA;
+        if (size && copy->chunk < copy->chunks.count)
+            error = open_chunk(copy);
+        else if (size && !(error = spool_if_due(copy)))
+            error = fetch_chunks(copy);
     }
     return error;
 }
@@ -271,6 +274,7 @@ int cluster_copy(struct cluster *cluster)
     if (!error)
         error = receive_and_install(&copy);
     etcd_result_free(&copy.chunks);
+    buffer_free(&copy.opened);
     spool_free(&copy.spool);
     return error;
 }

@@ -6,8 +6,8 @@
 
 #include "backup/dump.h"
 #include "base/ticker.h"
+#include "cluster/squeeze.h"
 
-#define CHUNK_BYTES (256 * KIB)
 #define WAITING_PAUSE (10 * MILLISECOND)
 #define REQUEST_PATIENCE (10 * SECOND)
 
@@ -24,7 +24,8 @@ const char *donor_key(uint64_t number, uint64_t index, char key[ETCD_KEY_MAX])
 
 static int try_put(struct donor *donor, uint64_t index, struct slice chunk, uint64_t *revision)
 {
-    uint64_t window = max_u64(WINDOW_MIN, min_u64(WINDOW_MAX, donor->budget / 4 / CHUNK_BYTES));
+    uint64_t window =
+        max_u64(WINDOW_MIN, min_u64(WINDOW_MAX, donor->budget / 4 / DONOR_CHUNK_BYTES));
     uint64_t deadline = clock_steady() + REQUEST_PATIENCE;
     char key[ETCD_KEY_MAX];
     /* Asked by itself, so that the chunk is sent only once there is room for it. */
@@ -52,7 +53,7 @@ static void put(struct donor *donor, uint64_t index, struct slice chunk)
     uint64_t revision = 0;
     while (try_put(donor, index, chunk, &revision) && !donor->stopping)
         usleep(WAITING_PAUSE / MICROSECOND);
-    if (!donor->stopping && (index + 1) % divide_up(donor->budget / 2, CHUNK_BYTES) == 0)
+    if (!donor->stopping && (index + 1) % divide_up(donor->budget / 2, DONOR_CHUNK_BYTES) == 0)
         etcd_compact(&donor->etcd, revision, clock_steady() + REQUEST_PATIENCE);
 }
 
@@ -62,21 +63,24 @@ static void *give(void *argument)
     while (manager_durable(donor->manager).tick + 1 < donor->wish.next.anchor && !donor->stopping)
         usleep(WAITING_PAUSE / MICROSECOND);
     struct dump *dump = NULL;
-    struct buffer chunk = {0};
+    struct buffer chunk = {0}, squeezed = {0};
     int error = dump_open(donor->manager, DUMP_MOVES_KEPT, &dump);
     for (uint64_t index = 0; !donor->stopping; index++) {
-        chunk.size = 0;
+        chunk.size = squeezed.size = 0;
         if (!error)
-            error = dump_read(dump, CHUNK_BYTES, &chunk);
+            error = dump_read(dump, DONOR_CHUNK_BYTES, &chunk);
+        squeeze_append(&squeezed, buffer_slice(&chunk));
+        error = error ? error : buffer_status(&squeezed);
         if (error || chunk.size)
-            put(donor, index, error ? slice_of(NULL, 0) : buffer_slice(&chunk));
-        if (error || chunk.size < CHUNK_BYTES)
+            put(donor, index, error ? slice_of(NULL, 0) : buffer_slice(&squeezed));
+        if (error || chunk.size < DONOR_CHUNK_BYTES)
             break;
     }
     if (error)
         report(&donor->etcd.site->reporter, REPORT_ERROR,
                "cannot give member %016" PRIx64 " a copy: %s", donor->member, error_text(error));
     buffer_free(&chunk);
+    buffer_free(&squeezed);
     dump_close(dump);
     return NULL;
 }

@@ -1,6 +1,6 @@
 /* Gives one member a copy of the primary's store. A thread streams a dump through etcd, as the keys
- * `copy/NUMBER/INDEX`, which the receiver deletes as it reads them; so few are there at a time. An
- * empty one says that the dump has failed. */
+ * `copy/NUMBER/INDEX`, which the receiver deletes as it reads them; so few are there at a time.
+ * Each is a chunk as in squeeze.h, and an empty one says that the dump has failed. */
 #pragma once
 
 #include "cluster/census.h"
@@ -8,6 +8,7 @@
 
 #define COPIES_START "copy/"
 #define COPIES_END "copy0"
+#define DONOR_CHUNK_BYTES (256 * KIB)
 
 /* A zeroed struct is idle. */
 struct donor {

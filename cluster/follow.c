@@ -17,9 +17,11 @@ enum {
 int cluster_apply(struct cluster *cluster, struct packet_id id, struct slice bytes)
 {
     struct packet packet;
-    int error = packet_decode(id, bytes, cluster->membership.cluster_id, &packet);
+    struct buffer stream = {0};
+    int error = packet_decode(id, bytes, cluster->membership.cluster_id, &stream, &packet);
     if (!error)
         error = applier_take(&cluster->applier, &packet);
+    buffer_free(&stream);
     if (!error)
         return 0;
     return cluster_complain(cluster, error, "cannot apply commit %" PRIu64 ": %s",

@@ -6,6 +6,7 @@
 
 #include "base/bytes.h"
 #include "base/checksum.h"
+#include "cluster/squeeze.h"
 
 enum {
     HEADER_SIZE = 13,
@@ -37,17 +38,16 @@ static uint64_t seed_of(struct packet_id id, uint64_t cluster_id)
 
 void packet_encode(const struct packet *packet, uint64_t cluster_id, struct buffer *out)
 {
-    size_t summed = HEADER_SIZE + packet->stream.size;
-    uint8_t *start = buffer_extend(out, summed + CHECKSUM_SIZE);
-    if (!start)
-        return;
-    uint8_t *end = put_u64(put_u32(start, PACKET_VERSION), packet->first_anchor);
-    *end++ = packet->is_complete;
-    end = slice_copy(end, packet->stream);
-    put_u64(end, checksum(slice_of(start, summed), seed_of(packet->id, cluster_id)));
+    uint8_t header[HEADER_SIZE], sum[CHECKSUM_SIZE];
+    *put_u64(put_u32(header, PACKET_VERSION), packet->first_anchor) = packet->is_complete;
+    out->size = 0;
+    buffer_append(out, header, sizeof header);
+    squeeze_append(out, packet->stream);
+    put_u64(sum, checksum(buffer_slice(out), seed_of(packet->id, cluster_id)));
+    buffer_append(out, sum, sizeof sum);
 }
 
-int packet_decode(struct packet_id id, struct slice bytes, uint64_t cluster_id,
+int packet_decode(struct packet_id id, struct slice bytes, uint64_t cluster_id, struct buffer *room,
                   struct packet *packet)
 {
     if (bytes.size < HEADER_SIZE + CHECKSUM_SIZE)
@@ -57,7 +57,8 @@ int packet_decode(struct packet_id id, struct slice bytes, uint64_t cluster_id,
     struct slice summed = slice_of(bytes.data, bytes.size - CHECKSUM_SIZE);
     if (get_u64(bytes.data + summed.size) != checksum(summed, seed_of(id, cluster_id)))
         return -EBADMSG;
+    int error = room ? squeeze_undo(slice_skip(summed, HEADER_SIZE), PACKET_STREAM_MAX, room) : 0;
     *packet = (struct packet){id, get_u64(bytes.data + 4), bytes.data[HEADER_SIZE - 1],
-                              slice_skip(summed, HEADER_SIZE)};
-    return 0;
+                              room ? buffer_slice(room) : slice_of(NULL, 0)};
+    return error;
 }

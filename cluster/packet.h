@@ -1,8 +1,8 @@
 /* The log in etcd: the primary's commits as a stream of pieces, cut into packets.
  *
  *   packet  u32 version; u64 the first anchor that it has bytes of; u8 1 if it ends with a whole
- *           commit; bytes of the stream; u64 checksum of all before, seeded with the cluster's id
- *           and the packet's
+ *           commit; bytes of the stream, as in squeeze.h; u64 checksum of all before, seeded with
+ *           the cluster's id and the packet's
  *   piece   u8 tag, varint size, that many bytes
  *
  * A packet has whole commits, or else one part of a single commit, which may end anywhere. Its id
@@ -65,7 +65,9 @@ const char *packet_key(struct packet_id id, char key[ETCD_KEY_MAX]);
 /* Returns false for a key that is not a packet's. */
 bool packet_parse_key(const char *key, struct packet_id *id);
 
+/* Replaces what `out` has. */
 void packet_encode(const struct packet *packet, uint64_t cluster_id, struct buffer *out);
-/* Returns -EBADMSG, or -ENOTSUP for a newer version. */
+/* Returns -EBADMSG, -ENOMEM, or -ENOTSUP for a newer version. The stream goes to `room`; without
+ * that it is left out. */
 MUST_CHECK int packet_decode(struct packet_id id, struct slice bytes, uint64_t cluster_id,
-                             struct packet *packet);
+                             struct buffer *room, struct packet *packet);

@@ -123,7 +123,6 @@ static int send_packet(struct sender *sender, const struct parcel *last)
         .is_complete = last,
         .stream = buffer_slice(&sender->stream),
     };
-    sender->packet.size = 0;
     packet_encode(&packet, sender->presence->identity.id, &sender->packet);
     struct packet_id next = packet_after(&packet);
     head.anchor = next.anchor - 1;

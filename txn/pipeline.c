@@ -193,9 +193,10 @@ static void flush(struct pipeline *pipeline)
     announce(pipeline);
 }
 
+/* A round through an outlet is slow enough to be worth waiting for the last client. */
 static bool has_gathered(const struct pipeline *pipeline)
 {
-    return pipeline->waiter_count >= pipeline->crowd * 3 / 4;
+    return pipeline->waiter_count >= (pipeline->outlet ? pipeline->crowd : pipeline->crowd * 3 / 4);
 }
 
 /* The clients that were just answered are likely to commit again at once. Without a pause they

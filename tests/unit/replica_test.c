@@ -16,6 +16,7 @@ enum {
 struct pair {
     struct fixture members[2];
     struct fake_log log;
+    struct buffer room; /* for a packet's stream */
     uint64_t random;
     hot_time copied; /* the last copy's change feed starts here */
 
@@ -92,7 +93,8 @@ static int apply_all(struct pair *pair, struct fixture *replica)
     for (const struct fake_packet *kept;
          !error && (kept = fake_log_find(&pair->log, applier.next));) {
         struct packet packet;
-        CHECK_OK(packet_decode(kept->id, buffer_slice(&kept->bytes), FAKE_CLUSTER_ID, &packet));
+        CHECK_OK(packet_decode(kept->id, buffer_slice(&kept->bytes), FAKE_CLUSTER_ID, &pair->room,
+                               &packet));
         error = applier_take(&applier, &packet);
         if (!error && one_in(&pair->random, 6))
             error = fixture_flush(replica);
@@ -199,6 +201,7 @@ static void finish_pair(struct pair *pair)
     for (int i = 0; i < 2; i++)
         fixture_free(&pair->members[i]);
     fake_log_free(&pair->log);
+    buffer_free(&pair->room);
 }
 
 TEST(members_agree_after_every_failover)
@@ -237,20 +240,23 @@ TEST(a_damaged_or_misplaced_packet_applies_nothing)
     struct packet packet;
     for (size_t i = 0; i < bytes.size; i++) {
         first->bytes.data[i] ^= 4;
-        CHECK_EQUAL(packet_decode(first->id, bytes, FAKE_CLUSTER_ID, &packet),
+        CHECK_EQUAL(packet_decode(first->id, bytes, FAKE_CLUSTER_ID, &pair.room, &packet),
                     i < 4 ? -ENOTSUP : -EBADMSG);
         first->bytes.data[i] ^= 4;
-        CHECK_EQUAL(packet_decode(first->id, slice_of(bytes.data, i), FAKE_CLUSTER_ID, &packet),
-                    -EBADMSG);
+        CHECK_EQUAL(
+            packet_decode(first->id, slice_of(bytes.data, i), FAKE_CLUSTER_ID, &pair.room, &packet),
+            -EBADMSG);
     }
-    CHECK_EQUAL(packet_decode(first->id, bytes, FAKE_CLUSTER_ID + 1, &packet), -EBADMSG);
-    CHECK_EQUAL(packet_decode(last->id, bytes, FAKE_CLUSTER_ID, &packet), -EBADMSG);
+    CHECK_EQUAL(packet_decode(first->id, bytes, FAKE_CLUSTER_ID + 1, &pair.room, &packet),
+                -EBADMSG);
+    CHECK_EQUAL(packet_decode(last->id, bytes, FAKE_CLUSTER_ID, &pair.room, &packet), -EBADMSG);
 
     struct manager *replica = pair.members[1].manager;
     struct applier applier;
     uint64_t before = replica->pipeline.visible;
     applier_init(&applier, replica);
-    CHECK_OK(packet_decode(last->id, buffer_slice(&last->bytes), FAKE_CLUSTER_ID, &packet));
+    CHECK_OK(
+        packet_decode(last->id, buffer_slice(&last->bytes), FAKE_CLUSTER_ID, &pair.room, &packet));
     CHECK_EQUAL(applier_take(&applier, &packet), -EBADMSG);
     CHECK_EQUAL(replica->pipeline.visible, before);
     finish_pair(&pair);

@@ -58,8 +58,11 @@ static bool await(struct outlet *outlet, hot_time sealed)
     struct buffer stream = {0};
     LIST_EACH(struct parcel, parcel, &log->parcels, link) {
         bool is_alone = stream.size == 0;
+        bool may_grow =
+            parcel_is_small(parcel) && parcel_next && parcel_is_small(parcel_next) &&
+            stream.size + parcel->pieces.size + parcel_next->pieces.size <= PACKET_STREAM_MAX;
         log->is_silent |= parcel_pour(parcel, collect, &stream) != 0;
-        if (!parcel_next || one_in(&log->random, 2)) {
+        if (!may_grow || one_in(&log->random, 2)) {
             if (is_alone)
                 append_in_parts(log, parcel->anchor.tick, buffer_slice(&stream));
             else
