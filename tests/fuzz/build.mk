@@ -9,7 +9,8 @@ FLAGS := -std=gnu11 -pthread -O1 -gline-tables-only -I. -D_GNU_SOURCE -D_FILE_OF
 LIBS := $(shell pkg-config --libs $(PACKAGES)) -laio
 
 SOURCES = $(wildcard base/*.c engines/*.c engines/*/*.c catalog/*.c feed/*.c txn/*.c recovery/*.c \
-	fs/tree/*.c fs/index/*.c fs/batch/*.c fs/procs/*.c check/*.c) tests/fuzz/harness.c
+	fs/tree/*.c fs/index/*.c fs/batch/*.c fs/procs/*.c check/*.c) cluster/install.c \
+	cluster/membership.c tests/fuzz/harness.c
 OBJECTS = $(SOURCES:%.c=$(OUT)/objects/%.o)
 TARGETS = $(patsubst tests/fuzz/%.c,$(OUT)/%,$(wildcard tests/fuzz/fuzz_*.c))
 
