@@ -2,6 +2,7 @@
 #pragma once
 
 #include <errno.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -38,6 +39,13 @@ static inline uint64_t min_u64(uint64_t a, uint64_t b)
 static inline uint64_t max_u64(uint64_t a, uint64_t b)
 {
     return a > b ? a : b;
+}
+
+static inline void raise_to(_Atomic uint64_t *value, uint64_t wanted)
+{
+    uint64_t known = *value;
+    while (known < wanted && !atomic_compare_exchange_weak(value, &known, wanted))
+        continue;
 }
 
 static inline uint64_t divide_up(uint64_t amount, uint64_t unit)

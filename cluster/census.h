@@ -46,6 +46,12 @@ struct log_head {
     uint64_t bytes;  /* about what all packets ever have cost etcd */
 };
 
+/* The next packet will have this id or a later one. */
+static inline struct packet_id log_head_next(struct log_head head)
+{
+    return (struct packet_id){head.anchor + 1, head.parts};
+}
+
 struct log_tail {
     struct packet_id first;
     uint64_t bytes; /* no more than the head's were before that packet */

@@ -59,6 +59,13 @@ static inline uint64_t cluster_lease_time(const struct cluster *cluster)
     return cluster->setup.options.lease_seconds * SECOND;
 }
 
+/* Whether it leads under a lease that is certain to be alive. Thread-safe. */
+static inline bool cluster_leads(struct cluster *cluster)
+{
+    uint64_t lease = cluster->led_lease;
+    return lease && lease == presence_lease(&cluster->presence);
+}
+
 /* For a request that is simply made again if it fails. */
 static inline uint64_t cluster_deadline(const struct cluster *cluster)
 {

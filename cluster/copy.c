@@ -90,8 +90,7 @@ static int spool_if_due(struct copy *copy)
     }
     etcd_result_free(&result);
     cluster_report(cluster, copy->report);
-    const struct log_head *head = &cluster->census.head;
-    if (!packet_id_before(copy->report.next, (struct packet_id){head->anchor + 1, head->parts}))
+    if (!packet_id_before(copy->report.next, log_head_next(cluster->census.head)))
         copy->spool_at = clock_steady() + SPOOLING_PAUSE;
     return tolerate(copy, error);
 }

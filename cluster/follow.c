@@ -160,8 +160,7 @@ uint64_t cluster_follow(struct cluster *cluster)
     cluster->empty_fetches = has_moved ? 0 : cluster->empty_fetches + 1;
     if (see_to_the_lead(cluster, has_all))
         return cluster->led_lease ? 0 : POLL_PAUSE;
-    if (has_moved &&
-        packet_id_before(cluster->applier.next, (struct packet_id){head->anchor + 1, head->parts}))
+    if (has_moved && packet_id_before(cluster->applier.next, log_head_next(*head)))
         return 0;
     return cluster->empty_fetches < POLLS_BEFORE_WATCH ? POLL_PAUSE : UINT64_MAX;
 }

@@ -131,7 +131,7 @@ static const char *reason_to_step_down(struct cluster *cluster)
 {
     if (pipeline_has_failed(&cluster->manager->pipeline))
         return "its store has failed";
-    if (presence_lease(&cluster->presence) != cluster->led_lease)
+    if (!cluster_leads(cluster))
         return "its lease has run out; writes give EROFS until there is a primary again";
     if (cluster->census.owner.term != cluster->membership.term || cluster->trouble == -ESTALE ||
         sender_state(&cluster->sender).failure == -EBUSY)

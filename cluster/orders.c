@@ -4,17 +4,11 @@
 #define PROMOTION_PATIENCE (30 * SECOND)
 #define INTERRUPTION_PAUSE (50 * MILLISECOND)
 
-static bool leads(struct cluster *cluster)
-{
-    uint64_t lease = cluster->led_lease;
-    return lease && lease == presence_lease(&cluster->presence);
-}
-
 /* Needs the mutex. It may have led for just a moment, if another member has asked too. */
 static int await_takeover(struct cluster *cluster, struct interruption interruption)
 {
     uint64_t takeovers = cluster->takeovers, began = clock_steady(), connected_at = began;
-    while (cluster->takeovers == takeovers && !leads(cluster)) {
+    while (cluster->takeovers == takeovers && !cluster_leads(cluster)) {
         uint64_t now = clock_steady();
         connected_at = cluster->is_connected ? now : connected_at;
         if (cluster->stopping || now - began > PROMOTION_PATIENCE ||

@@ -5,9 +5,7 @@
 
 bool cluster_is_primary(struct cluster *cluster)
 {
-    uint64_t lease = cluster->led_lease;
-    return lease && lease == presence_lease(&cluster->presence) &&
-           !manager_refusal(cluster->manager);
+    return cluster_leads(cluster) && !manager_refusal(cluster->manager);
 }
 
 static uint64_t known_head(const struct cluster *cluster, uint64_t durable)

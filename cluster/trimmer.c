@@ -6,11 +6,6 @@
 #define STUCK_PATIENCE (10 * SECOND)
 #define COMPACTION_PAUSE (30 * SECOND)
 
-static struct packet_id end_of(struct log_head head)
-{
-    return (struct packet_id){head.anchor + 1, head.parts};
-}
-
 /* Whatever is not in its store is gone when a member restarts. */
 struct packet_id trimmer_claim(const struct census *census, const struct member *member)
 {
@@ -42,7 +37,7 @@ static void note_head(struct trimmer *trimmer, const struct census *census)
     if (count == COUNT_OF(trimmer->marks) ||
         (count && marks[count - 1].bytes - before < trimmer->budget / TRIMMER_MARKS))
         count--;
-    marks[count] = (struct log_tail){end_of(census->head), census->head.bytes};
+    marks[count] = (struct log_tail){log_head_next(census->head), census->head.bytes};
     trimmer->mark_count = count + 1;
 }
 
@@ -100,7 +95,7 @@ struct log_tail trimmer_plan(struct trimmer *trimmer, const struct census *censu
     note_head(trimmer, census);
     note_age(trimmer, census, now);
     struct packet_id limit =
-        packet_id_min(end_of(census->head), (struct packet_id){written + 1, 0});
+        packet_id_min(log_head_next(census->head), (struct packet_id){written + 1, 0});
     struct packet_id first = least_claim(census, ALL_MEMBERS, packet_id_min(limit, trimmer->aged));
     first.part = 0;
     if (trimmer_is_pressed(trimmer, census)) {

@@ -14,13 +14,6 @@ static uint64_t number_of(uint64_t unique)
     return unique / 2;
 }
 
-static void raise_to(_Atomic uint64_t *value, uint64_t wanted)
-{
-    uint64_t known = *value;
-    while (known < wanted && !atomic_compare_exchange_weak(value, &known, wanted))
-        continue;
-}
-
 void order_expect(struct order *order)
 {
     /* Read first: with none expected now, no RELEASE that matters is as old as this request. */

@@ -63,13 +63,6 @@ static int finish_note(struct arrival *arrival, const struct arrival_end *end)
     return error ? error : note_finish(&arrival->note, end->preface);
 }
 
-static void raise_serial(struct manager *manager, uint64_t serial)
-{
-    uint64_t own = manager->serial;
-    while (own < serial && !atomic_compare_exchange_weak(&manager->serial, &own, serial))
-        continue;
-}
-
 static int install(struct arrival *arrival, const struct arrival_end *end)
 {
     struct manager *manager = arrival->manager;
@@ -80,7 +73,7 @@ static int install(struct arrival *arrival, const struct arrival_end *end)
         (end->anchor.tick != manager->pipeline.visible + 1 || !commit_parts(&arrival->commit)))
         error = -EBADMSG;
     if (!error) {
-        raise_serial(manager, end->serial);
+        raise_to(&manager->serial, end->serial);
         error = commit_install(manager, &arrival->commit);
     }
     pthread_mutex_unlock(&manager->latch);
